@@ -1,0 +1,27 @@
+// Package artifact keeps what a run produces: stores that write each object
+// once, and the versioned, checksummed formats of those objects. The formats
+// are specified in docs/formats.md.
+package artifact
+
+import (
+	"context"
+	"errors"
+)
+
+// Errors that stores and formats wrap, with the key or file at fault.
+var (
+	ErrNotFound = errors.New("no such object")
+	ErrExists   = errors.New("the object exists already")
+	ErrDamaged  = errors.New("the object is damaged or cut off")
+)
+
+// Store holds objects under slash-separated keys. It is safe for concurrent use.
+type Store interface {
+	// Put writes an object whole and durably, or not at all. If the key is
+	// taken, it changes nothing and returns ErrExists.
+	Put(ctx context.Context, key string, data []byte) error
+	// Get returns an object, or ErrNotFound.
+	Get(ctx context.Context, key string) ([]byte, error)
+	// List returns the keys that start with prefix, in ascending order.
+	List(ctx context.Context, prefix string) ([]string, error)
+}

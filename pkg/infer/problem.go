@@ -1,0 +1,82 @@
+// Package infer computes posteriors and the probabilities of rare events with
+// few runs of an expensive model. docs/method.md explains how.
+package infer
+
+import "github.com/knothe-maps/knothe/pkg/task"
+
+// Prior describes parameters as a transform of independent standard normals.
+// Package dist builds one from named distributions.
+type Prior interface {
+	// Names returns the name of each scalar parameter.
+	Names() []string
+	// FromNormal sets x to the parameters that belong to z. x[k] depends on
+	// z[:k+1] alone and rises with z[k]; an infinite z[k] gives the end of its
+	// support. It must be safe for concurrent use.
+	FromNormal(x, z []float64)
+}
+
+// Problem is a prior and a likelihood. Give either LogLikelihood, or Predict
+// and Observe, which usually needs far fewer runs of the model. The functions
+// are called from several goroutines, and must not change their arguments.
+type Problem struct {
+	Prior Prior
+	// LogLikelihood returns -Inf for an impossible point. An error, NaN, +Inf
+	// or a panic is recorded as a failure of that point.
+	LogLikelihood func(x []float64) (float64, error)
+	// Predict is the expensive model. It returns the same number of values for
+	// every x.
+	Predict func(x []float64) ([]float64, error)
+	// Observe returns the log-likelihood of the data given predictions. It is
+	// called very often, also with approximate predictions, so it must be cheap.
+	Observe func(x, predictions []float64) float64
+}
+
+// Options tune a run. The zero value suits most problems.
+type Options struct {
+	// Seed decides every random choice.
+	Seed uint64
+	// ESS is the effective sample size to reach: by default 2000 for a
+	// posterior and 500 for an event.
+	ESS int
+	// MaxEvaluations, if positive, is a hard cap on distinct points.
+	MaxEvaluations int
+	// Batch is the number of points in a round. By default it follows the
+	// dimension.
+	Batch int
+	// Alpha, if set, chooses the α-divergence under which SoS layers are fitted.
+	Alpha *float64
+	// Degree, if positive, fixes the total degree of SoS layers.
+	Degree int
+	// RejectFailures declares that points where the model fails are impossible.
+	RejectFailures bool
+
+	// Schedule, if given, runs the paper's algorithm: one SoS layer for each of
+	// these temperatures, which rise to 1.
+	Schedule []float64
+	// SamplesPerLayer is the number of evaluations for each layer of a
+	// Schedule, 1000 by default.
+	SamplesPerLayer int
+
+	// Progress, if set, hears of every stored group of evaluations and every
+	// change of phase. Calls do not overlap.
+	Progress func(Progress)
+	task.Backend
+}
+
+// Progress is the state of a run that is under way.
+type Progress struct {
+	// Round counts from 1.
+	Round int
+	// Phase says in a word what the run is doing, for people to read.
+	Phase string
+	// Temperature is the exponent of the likelihood, or for an event the
+	// margin that its draws now pass, which rises to 0.
+	Temperature float64
+	Layers      int
+	Evaluations int
+	Failures    int
+	// ESS is that of the final draws so far, and TargetESS the one to reach.
+	ESS, TargetESS float64
+	// Remaining is a guess at the evaluations still to come.
+	Remaining int
+}

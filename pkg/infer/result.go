@@ -1,0 +1,73 @@
+package infer
+
+import (
+	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/layer"
+)
+
+// Status says whether a result can be trusted.
+type Status string
+
+const (
+	// Converged means that the run reached its ESS and passed every check.
+	Converged Status = "converged"
+	// Unreliable means that a check failed; the warnings say which.
+	Unreliable Status = "unreliable"
+	// Budget means that MaxEvaluations ran out first.
+	Budget Status = "budget"
+)
+
+// Result is a posterior, or the prior given an event. A figure that could not
+// be estimated is NaN.
+type Result struct {
+	Status Status
+	// Warnings are sentences that say what is wrong and what to do.
+	Warnings []string
+	// Draws are equally weighted, in random order, and at least as many as
+	// Options.ESS.
+	Draws [][]float64
+	// Points holds every distinct point evaluated, in order.
+	Points []Point
+	// ESS is the effective sample size of the final draws' weights.
+	ESS float64
+	// ParetoK is the shape of the weights' tail (Vehtari and others, 2024).
+	ParetoK float64
+	// LogEvidence is the log of the marginal likelihood, or of an event's
+	// probability, and LogEvidenceSE its standard error.
+	LogEvidence, LogEvidenceSE float64
+	// Map approximates the result in the prior's normal coordinates:
+	// Prior.FromNormal turns its draws into parameters.
+	Map *layer.Mixture
+	// MapEfficiency is the ESS per fresh draw from Map.
+	MapEfficiency float64
+	// Rounds tells the course of the run.
+	Rounds []RoundSummary
+}
+
+// Point is one evaluation of the model.
+type Point struct {
+	X []float64
+	artifact.Evaluation
+	// Round is an index into Result.Rounds.
+	Round int
+	// LogWeight is a final draw's log importance weight, up to a constant. It
+	// is NaN for every other point.
+	LogWeight float64
+}
+
+// RoundSummary describes one round of evaluations.
+type RoundSummary struct {
+	// Phase and Temperature are as in Progress.
+	Phase       string
+	Temperature float64
+	Evaluations int
+	Layers      int
+	// Efficiency is the ESS per draw of the round's points, for the density
+	// that it aimed at.
+	Efficiency float64
+}
+
+// Summary describes the distribution of one quantity.
+type Summary struct {
+	Mean, SD, Q05, Q50, Q95 float64
+}
