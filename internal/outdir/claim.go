@@ -1,0 +1,81 @@
+package outdir
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"syscall"
+
+	"github.com/knothe-maps/knothe/internal/input"
+)
+
+// Claim checks that results with these names can be written and later retired
+// without harm to a file of the user's, or to the run's own input.
+func (d *Dir) Claim(names []string, inputPath string) error {
+	source, _ := os.Stat(inputPath) // nil, and so like no other file, on failure
+	for _, name := range names {
+		for _, place := range []string{name, path.Join(Previous, name)} {
+			if info, err := os.Stat(d.Path(place)); err == nil && os.SameFile(source, info) {
+				return input.Errorf(inputPath, 0, "this run's results would replace its own input; choose another --out than %q", d.path)
+			}
+			if err := d.checkReplaceable(place); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (d *Dir) checkReplaceable(name string) error {
+	target := d.Path(name)
+	info, err := os.Lstat(target)
+	switch {
+	case isNotFolder(err):
+		return input.Errorf(filepath.Dir(target), 0, "a file is in the way of a folder for results; move it, or choose another --out")
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return err
+	case info.Mode().IsRegular():
+		if ours, err := d.receipts.covers(target); ours || err != nil {
+			return err
+		}
+	}
+	return input.Errorf(target, 0, "Knothe did not write this file, or it was changed since, and will not replace it; move it, or choose another --out")
+}
+
+func isNotFolder(err error) bool { return errors.Is(err, syscall.ENOTDIR) }
+
+// Retire moves the claimed files that exist to the folder Previous, in the
+// order given, so that they cannot pass for the results of a run that has begun
+// since. It reports whether there were any.
+func (d *Dir) Retire(names []string) (bool, error) {
+	present := slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		_, err := os.Lstat(d.Path(name))
+		return err != nil
+	})
+	if len(present) == 0 {
+		return false, nil
+	}
+	for _, name := range names {
+		if err := os.Remove(d.Path(path.Join(Previous, name))); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return false, err
+		}
+	}
+	for _, name := range present {
+		if err := move(d.Path(name), d.Path(path.Join(Previous, name))); err != nil {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+func move(from, to string) error {
+	if err := os.MkdirAll(filepath.Dir(to), 0o777); err != nil {
+		return err
+	}
+	return os.Rename(from, to)
+}

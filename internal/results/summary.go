@@ -1,0 +1,139 @@
+// Package results lays out what a run found: summary.json, the tables, and the
+// closing words on the terminal. docs/results.md describes every field.
+package results
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/knothe-maps/knothe/pkg/infer"
+)
+
+// The names of the result files.
+const (
+	SummaryFile     = "summary.json"
+	DrawsFile       = "draws.csv"
+	EvaluationsFile = "evaluations.csv"
+	MapFile         = "map.json"
+)
+
+// Summary is summary.json. The parts that do not belong to its kind are nil.
+type Summary struct {
+	// Kind is that of the map: posterior, event or learned.
+	Kind     string       `json:"kind"`
+	Status   infer.Status `json:"status"`
+	Warnings []string     `json:"warnings"`
+	*Sampling
+	*Evidence
+	*Event
+	*Learning
+	Layers     int        `json:"layers"`
+	Parameters Quantities `json:"parameters"`
+	Origin
+}
+
+// Origin says what produced a result.
+type Origin struct {
+	// Input is the problem file or table, as the user named it.
+	Input string `json:"input"`
+	Seed  uint64 `json:"seed"`
+	// Run is the id under which the store holds the run.
+	Run     string `json:"run"`
+	Release string `json:"release"`
+}
+
+// Sampling describes the evaluations and weights of a posterior or an event.
+type Sampling struct {
+	Evaluations       int    `json:"evaluations"`
+	FailedEvaluations int    `json:"failed_evaluations"`
+	ESS               Number `json:"ess"`
+	ParetoK           Number `json:"pareto_k"`
+	MapEfficiency     Number `json:"map_efficiency"`
+}
+
+// Evidence is a posterior's marginal likelihood.
+type Evidence struct {
+	LogEvidence   Number `json:"log_evidence"`
+	LogEvidenceSE Number `json:"log_evidence_se"`
+}
+
+// Event is the probability of an event under the prior.
+type Event struct {
+	// Condition is the event as the problem file states it.
+	Condition     string `json:"event"`
+	Probability   Number `json:"probability"`
+	ProbabilitySE Number `json:"probability_se"`
+}
+
+// Learning describes a density learned from a table.
+type Learning struct {
+	Rows  int      `json:"rows"`
+	Given []string `json:"given"`
+	// HeldOut and GaussianHeldOut are mean log-densities of the validation
+	// rows, in the table's units, under the map and under a Gaussian.
+	HeldOut         Number `json:"held_out_log_likelihood"`
+	GaussianHeldOut Number `json:"gaussian_log_likelihood"`
+}
+
+// Quantity describes one parameter, derived value or learned column.
+type Quantity struct {
+	Name string `json:"-"`
+	Mean Number `json:"mean"`
+	SD   Number `json:"sd"`
+	Q05  Number `json:"q05"`
+	Q50  Number `json:"q50"`
+	Q95  Number `json:"q95"`
+}
+
+func newQuantity(name string, s infer.Summary) Quantity {
+	return Quantity{Name: name, Mean: Number(s.Mean), SD: Number(s.SD), Q05: Number(s.Q05), Q50: Number(s.Q50), Q95: Number(s.Q95)}
+}
+
+// Quantities is a JSON object that keeps the order of the problem file.
+type Quantities []Quantity
+
+// MarshalJSON writes each quantity under its name.
+func (qs Quantities) MarshalJSON() ([]byte, error) {
+	object := []byte{'{'}
+	for i, q := range qs {
+		name, err := json.Marshal(q.Name)
+		if err != nil {
+			return nil, err
+		}
+		value, err := json.Marshal(q)
+		if err != nil {
+			return nil, err
+		}
+		if i > 0 {
+			object = append(object, ',')
+		}
+		object = fmt.Appendf(object, "%s:%s", name, value)
+	}
+	return append(object, '}'), nil
+}
+
+// Number is a figure that may be NaN or infinite, which JSON holds as null.
+type Number float64
+
+// MarshalJSON writes the number, or null.
+func (n Number) MarshalJSON() ([]byte, error) {
+	if !n.finite() {
+		return []byte("null"), nil
+	}
+	return json.Marshal(float64(n))
+}
+
+func (n Number) finite() bool { return !math.IsNaN(float64(n)) && !math.IsInf(float64(n), 0) }
+
+// WriteJSON writes summary.json.
+func (s Summary) WriteJSON(w io.Writer) error {
+	if s.Warnings == nil {
+		s.Warnings = []string{}
+	}
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(s)
+}
