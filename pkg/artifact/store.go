@@ -13,9 +13,14 @@ var (
 	ErrNotFound = errors.New("no such object")
 	ErrExists   = errors.New("the object exists already")
 	ErrDamaged  = errors.New("the object is damaged or cut off")
+	ErrVersion  = errors.New("the format is newer than this release of Knothe")
 )
 
-// Store holds objects under slash-separated keys. It is safe for concurrent use.
+// Store holds objects under keys. It is safe for concurrent use.
+//
+// A key is names joined by slashes, each of ASCII letters, digits, '-', '_' and
+// inner dots. File systems add two rules that callers must keep: "a/b" cannot be
+// a key beside "a/b/c", and no two keys may differ in case alone.
 type Store interface {
 	// Put writes an object whole and durably, or not at all. If the key is
 	// taken, it changes nothing and returns ErrExists.

@@ -1,0 +1,137 @@
+package ledger
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/knothe-maps/knothe/pkg/artifact"
+)
+
+const (
+	// A journal's prefix holds a digest of its round's points, so that results
+	// can never be taken for those of other points.
+	journalPrefix = "results/%06d-%x/"
+	groupName     = "%09d.results"
+
+	// parallelReads hides S3's latency: a slow model leaves an object a point.
+	parallelReads = 16
+	// grace is how long results may still be stored after a run is cancelled.
+	grace = 5 * time.Second
+)
+
+// journal is a round's stored groups of results, numbered in order of arrival.
+type journal struct {
+	store  artifact.Store
+	prefix string
+	next   int
+}
+
+// openJournal returns a round's journal and what it holds. It warns of damaged
+// groups if some of the first limit points must be evaluated again.
+func openJournal(ctx context.Context, store artifact.Store, round int, points [][]float64, limit int) (*journal, *answers, error) {
+	j := &journal{store: store, prefix: fmt.Sprintf(journalPrefix, round, digest(points))}
+	groups, err := j.readGroups(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	held := newAnswers(len(points))
+	var damage []error
+	for _, g := range groups {
+		fresh, err := held.unknown(g.results)
+		if err != nil {
+			g.damage = fmt.Errorf("stored object %s: %w: %w", g.key, artifact.ErrDamaged, err)
+		}
+		if g.damage != nil {
+			damage = append(damage, g.damage)
+		}
+		held.add(fresh)
+	}
+	if slices.Contains(held.known[:limit], false) {
+		for _, cause := range damage {
+			slog.WarnContext(ctx, "stored evaluations are lost, so their points are evaluated again", "cause", cause)
+		}
+	}
+	return j, held, nil
+}
+
+// digest returns the first 8 bytes of the SHA-256 of the points' coordinates.
+func digest(points [][]float64) []byte {
+	hash := sha256.New()
+	var row []byte
+	for _, point := range points {
+		row = row[:0]
+		for _, v := range point {
+			row = binary.LittleEndian.AppendUint64(row, math.Float64bits(v))
+		}
+		hash.Write(row)
+	}
+	return hash.Sum(nil)[:8]
+}
+
+type group struct {
+	key     string
+	results []artifact.Result
+	damage  error
+}
+
+func (j *journal) readGroups(ctx context.Context) ([]group, error) {
+	keys, err := j.store.List(ctx, j.prefix)
+	if err != nil {
+		return nil, err
+	}
+	var groups []group
+	for _, key := range keys {
+		var number int
+		if _, err := fmt.Sscanf(strings.TrimPrefix(key, j.prefix), "%d", &number); err == nil && key == j.key(number) {
+			groups = append(groups, group{key: key})
+			j.next = max(j.next, number+1)
+		}
+	}
+	readers, ctx := errgroup.WithContext(ctx)
+	readers.SetLimit(parallelReads)
+	for i := range groups {
+		readers.Go(func() (err error) {
+			g := &groups[i]
+			if g.results, err = read(ctx, j.store, g.key, artifact.DecodeResults); errors.Is(err, artifact.ErrDamaged) {
+				g.damage, err = err, nil
+			}
+			return err
+		})
+	}
+	return groups, readers.Wait()
+}
+
+func (j *journal) key(number int) string { return j.prefix + fmt.Sprintf(groupName, number) }
+
+func (j *journal) append(ctx context.Context, results []artifact.Result) error {
+	data := artifact.EncodeResults(results)
+	for {
+		err := j.store.Put(ctx, j.key(j.next), data)
+		j.next++
+		// A killed predecessor's last write may land after we listed the journal.
+		if !errors.Is(err, artifact.ErrExists) {
+			return err
+		}
+	}
+}
+
+// withGrace returns a context that outlasts ctx a little, so that an interrupt
+// does not throw away evaluations that are already paid for.
+func withGrace(ctx context.Context) (context.Context, context.CancelFunc) {
+	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
+	return lasting, func() {
+		stop()
+		cancel()
+	}
+}
