@@ -9,12 +9,15 @@ import (
 // record is a layer as JSON holds it: an object whose one key names the kind.
 type record struct {
 	Affine *affineRecord `json:"affine,omitempty"`
+	SoS    *sosRecord    `json:"sos,omitempty"`
 }
 
 func (r record) layer() (Layer, error) {
 	switch {
 	case r.Affine != nil:
 		return NewAffine(r.Affine.Shift, r.Affine.Matrix)
+	case r.SoS != nil:
+		return newSoS(*r.SoS)
 	default:
 		return nil, errors.New("it is of no kind that this release knows")
 	}

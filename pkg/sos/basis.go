@@ -31,7 +31,8 @@ const (
 	// NormalLegendre is Legendre polynomials of the normal CDF, under the standard normal density.
 	NormalLegendre
 	// Hermite is the probabilists' Hermite polynomials, under the standard normal
-	// density. They grow without bound, so points must stay where their squares are finite.
+	// density. They grow without bound: points must stay where their squares are
+	// finite, and a Transport loses digits to cancellation above degree 12.
 	Hermite
 )
 
