@@ -36,12 +36,29 @@ type dirStore struct {
 }
 
 func (s *dirStore) Put(ctx context.Context, key string, data []byte) error {
+	return s.change(ctx, "storing", key, func(file string) error { return writeOnce(file, data, s.link) })
+}
+
+func (s *dirStore) PutScratch(ctx context.Context, key string, data []byte) error {
+	return s.change(ctx, "storing", key, func(file string) error { return replace(file, data) })
+}
+
+func (s *dirStore) Delete(ctx context.Context, key string) error {
+	return s.change(ctx, "deleting", key, func(file string) error {
+		if err := os.Remove(file); !isAbsent(err) {
+			return err
+		}
+		return nil
+	})
+}
+
+func (s *dirStore) change(ctx context.Context, verb, key string, do func(file string) error) error {
 	file, err := s.file(ctx, key)
 	if err != nil {
 		return err
 	}
-	if err := writeOnce(file, data, s.link); err != nil {
-		return fmt.Errorf("storing %s: %w", file, explainFullDisk(err))
+	if err := do(file); err != nil {
+		return fmt.Errorf("%s %s: %w", verb, file, explainFullDisk(err))
 	}
 	return nil
 }

@@ -35,3 +35,11 @@ func (p prefixed) List(ctx context.Context, prefix string) ([]string, error) {
 	}
 	return keys, err
 }
+
+func (p prefixed) PutScratch(ctx context.Context, key string, data []byte) error {
+	return p.store.PutScratch(ctx, p.prefix+key, data)
+}
+
+func (p prefixed) Delete(ctx context.Context, key string) error {
+	return p.store.Delete(ctx, p.prefix+key)
+}

@@ -29,4 +29,11 @@ type Store interface {
 	Get(ctx context.Context, key string) ([]byte, error)
 	// List returns the keys that start with prefix, in ascending order.
 	List(ctx context.Context, prefix string) ([]string, error)
+
+	// PutScratch writes an object that can be made again, such as a fit's
+	// input. It writes it whole, but replaces what is there, and the object
+	// need not survive a loss of power.
+	PutScratch(ctx context.Context, key string, data []byte) error
+	// Delete removes a scratch object, if it is there.
+	Delete(ctx context.Context, key string) error
 }

@@ -16,17 +16,16 @@ func writeOnce(file string, data []byte, link func(existing, name string) error)
 	if exists(file) {
 		return ErrExists
 	}
-	dir := filepath.Dir(file)
-	if err := makeDirs(dir); err != nil {
+	draft, err := nameDraft(file)
+	if err != nil {
 		return err
 	}
-	draft := filepath.Join(dir, ".draft-"+rand.Text())
 	defer os.Remove(draft)
 	if err := writeSynced(draft, data); err != nil {
 		return err
 	}
 	// Unlike a rename, a link never replaces a file.
-	err := link(draft, file)
+	err = link(draft, file)
 	if errors.Is(err, fs.ErrExist) {
 		return ErrExists
 	}
@@ -36,7 +35,26 @@ func writeOnce(file string, data []byte, link func(existing, name string) error)
 	if err != nil {
 		return err
 	}
-	return syncDir(dir)
+	return syncDir(filepath.Dir(file))
+}
+
+// replace sets file's content in one step, without waiting for the disk.
+func replace(file string, data []byte) error {
+	draft, err := nameDraft(file)
+	if err != nil {
+		return err
+	}
+	defer os.Remove(draft)
+	if err := os.WriteFile(draft, data, 0o666); err != nil {
+		return err
+	}
+	return os.Rename(draft, file)
+}
+
+// nameDraft creates file's directory, and returns an unused hidden name in it.
+func nameDraft(file string) (string, error) {
+	dir := filepath.Dir(file)
+	return filepath.Join(dir, ".draft-"+rand.Text()), makeDirs(dir)
 }
 
 // publishByClaim moves draft to file unless that exists, without hard links

@@ -1,0 +1,87 @@
+// Package tracing sends a run's spans to an OpenTelemetry collector, if the user
+// names one. Other packages make spans through the otel API.
+package tracing
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net/url"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
+	"go.opentelemetry.io/otel/propagation"
+	"go.opentelemetry.io/otel/sdk/resource"
+	sdktrace "go.opentelemetry.io/otel/sdk/trace"
+)
+
+const (
+	// exportEvery is short, so that a killed worker takes few spans with it.
+	exportEvery = time.Second
+	// flushWait is the most that a silent collector can delay a program's exit.
+	flushWait = 500 * time.Millisecond
+)
+
+// Setup makes the otel API's spans go to the collector that
+// OTEL_EXPORTER_OTLP_ENDPOINT names, by OTLP over HTTP. Without that variable it
+// does nothing. Trouble with the collector gets one warning, and never fails or
+// blocks the caller. Call flush before the program exits.
+func Setup(service, version string) (flush func()) {
+	endpoint := cmp.Or(os.Getenv("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"), os.Getenv("OTEL_EXPORTER_OTLP_ENDPOINT"))
+	if endpoint == "" || strings.EqualFold(os.Getenv("OTEL_SDK_DISABLED"), "true") {
+		return func() {}
+	}
+	// The exporter would print a malformed URL, password and all, and then
+	// fall back to a default address.
+	collector, err := url.Parse(strings.TrimSpace(endpoint))
+	if err != nil || collector.Scheme != "http" && collector.Scheme != "https" || collector.Host == "" {
+		slog.Warn("tracing is off: OTEL_EXPORTER_OTLP_ENDPOINT must be a URL such as http://HOST:4318")
+		return func() {}
+	}
+	otel.SetErrorHandler(warnOnce(collector.Host))
+	// Without retries, a collector that refuses connections costs no time at all.
+	exporter, err := otlptracehttp.New(context.Background(), otlptracehttp.WithRetry(otlptracehttp.RetryConfig{Enabled: false}))
+	if err != nil {
+		otel.Handle(err)
+		return func() {}
+	}
+	provider := sdktrace.NewTracerProvider(
+		sdktrace.WithBatcher(exporter, sdktrace.WithBatchTimeout(exportEvery), sdktrace.WithMaxQueueSize(maxSpansPerTrace)),
+		sdktrace.WithSampler(newBudget()),
+		sdktrace.WithResource(describe(service, version)),
+	)
+	otel.SetTracerProvider(provider)
+	otel.SetTextMapPropagator(propagation.TraceContext{})
+	return func() {
+		ctx, cancel := context.WithTimeout(context.Background(), flushWait)
+		defer cancel()
+		if err := provider.Shutdown(ctx); err != nil {
+			otel.Handle(err)
+		}
+	}
+}
+
+// describe leaves out the command line and the environment, which hold secrets.
+func describe(service, version string) *resource.Resource {
+	host, _ := os.Hostname() // an unnamed host is no reason to stop
+	return resource.NewSchemaless(
+		attribute.String("service.name", cmp.Or(os.Getenv("OTEL_SERVICE_NAME"), service)),
+		attribute.String("service.version", version),
+		attribute.String("host.name", host),
+		attribute.Int("process.pid", os.Getpid()),
+	)
+}
+
+func warnOnce(host string) otel.ErrorHandlerFunc {
+	var once sync.Once
+	return func(err error) {
+		once.Do(func() {
+			slog.Warn("spans cannot be sent to the trace collector; the work goes on without them", "host", host, "cause", err)
+		})
+	}
+}

@@ -1,0 +1,119 @@
+package s3store
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/minio/minio-go/v7"
+
+	"github.com/knothe-maps/knothe/pkg/artifact"
+)
+
+const (
+	// A service that has never answered more likely has a misspelt address.
+	firstPatience = time.Minute
+	laterPatience = 30 * time.Minute
+	// tryTimeout ends a transfer that has stalled on a live connection.
+	tryTimeout = 10 * time.Minute
+
+	shortestPause = 50 * time.Millisecond
+	longestPause  = 2 * time.Second
+)
+
+// retrier repeats calls to one service while it is away, and logs each outage
+// once, however many calls meet it.
+type retrier struct {
+	host           string
+	patience       time.Duration
+	answered, away atomic.Bool
+}
+
+func (r *retrier) do(ctx context.Context, try func(context.Context) error) error {
+	start := time.Now()
+	for pause := shortestPause; ; pause = min(2*pause, longestPause) {
+		tryCtx, cancel := context.WithTimeout(ctx, tryTimeout)
+		err := try(tryCtx)
+		cancel()
+		if err != nil && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if !mayPass(err) {
+			r.noteAnswer(ctx)
+			return err
+		}
+		patience := r.currentPatience()
+		if time.Since(start) > patience {
+			return fmt.Errorf("S3 at %s has not answered for %v; check its address, and run the same command again when it is back: %w", r.host, patience, err)
+		}
+		if !r.away.Swap(true) {
+			slog.WarnContext(ctx, "S3 does not answer; trying again", "host", r.host, "for", patience, "cause", err)
+		}
+		select {
+		case <-time.After(pause/2 + rand.N(pause/2)):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+func (r *retrier) noteAnswer(ctx context.Context) {
+	r.answered.Store(true)
+	if r.away.Swap(false) {
+		slog.InfoContext(ctx, "S3 answers again", "host", r.host)
+	}
+}
+
+func (r *retrier) currentPatience() time.Duration {
+	if r.answered.Load() {
+		return cmp.Or(r.patience, laterPatience)
+	}
+	return cmp.Or(r.patience, firstPatience)
+}
+
+// mayPass reports whether err is of a kind that waiting can cure.
+func mayPass(err error) bool {
+	if err == nil || errors.Is(err, artifact.ErrExists) || errors.Is(err, artifact.ErrNotFound) {
+		return false
+	}
+	response, answered := errors.AsType[minio.ErrorResponse](err)
+	if !answered {
+		_, distrusted := errors.AsType[*tls.CertificateVerificationError](err)
+		return !distrusted && !errors.Is(err, http.ErrSchemeMismatch)
+	}
+	switch response.StatusCode {
+	case http.StatusInternalServerError, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout,
+		http.StatusRequestTimeout, http.StatusTooManyRequests:
+		return true
+	default:
+		return response.Code == "RequestTimeout" || response.Code == "ConditionalRequestConflict"
+	}
+}
+
+// code returns the S3 error code in err, if there is one.
+func code(err error) string {
+	response, _ := errors.AsType[minio.ErrorResponse](err)
+	return response.Code
+}
+
+func isAbsent(err error) bool { return code(err) == minio.NoSuchKey || code(err) == minio.NoSuchBucket }
+
+// explain adds what to do about the refusals that a user can mend.
+func explain(err error) error {
+	response, _ := errors.AsType[minio.ErrorResponse](err)
+	switch {
+	case response.StatusCode == http.StatusInsufficientStorage || response.Code == "QuotaExceeded":
+		return fmt.Errorf("the S3 service's disk is full (%w); free some space, then run the same command again to resume", err)
+	case response.StatusCode == http.StatusForbidden:
+		return fmt.Errorf("S3 refused (%w); check the access key, its secret and its rights to the bucket", err)
+	default:
+		return err
+	}
+}
