@@ -8,8 +8,9 @@ import (
 
 // record is a layer as JSON holds it: an object whose one key names the kind.
 type record struct {
-	Affine *affineRecord `json:"affine,omitempty"`
-	SoS    *sosRecord    `json:"sos,omitempty"`
+	Affine     *affineRecord `json:"affine,omitempty"`
+	Triangular triangular    `json:"triangular,omitempty"`
+	SoS        *sosRecord    `json:"sos,omitempty"`
 }
 
 func (r record) layer() (Layer, error) {
@@ -18,6 +19,8 @@ func (r record) layer() (Layer, error) {
 		return NewAffine(r.Affine.Shift, r.Affine.Matrix)
 	case r.SoS != nil:
 		return newSoS(*r.SoS)
+	case r.Triangular != nil:
+		return NewTriangular(r.Triangular)
 	default:
 		return nil, errors.New("it is of no kind that this release knows")
 	}
