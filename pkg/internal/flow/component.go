@@ -1,0 +1,99 @@
+package flow
+
+import (
+	"errors"
+	"math"
+
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/layer"
+)
+
+// leastCount is the fewest effective points that get a map of their own.
+const leastCount = 2.5
+
+var (
+	errTooFewPoints = errors.New("flow: too few points to fit a map")
+
+	quadratic = richness{products: 250, power: 2}
+)
+
+// component is a frame and a triangular layer fitted to a cloud.
+type component struct {
+	frame  frame
+	layers []layer.Layer
+	// score is the mean log-likelihood per point, less cost, the charge per point for its terms.
+	score, cost float64
+}
+
+// fullRichness offers more powers in few dimensions, where ridges are long and terms are cheap.
+func fullRichness(dim int) richness {
+	switch {
+	case dim <= 4:
+		return richness{products: 80, power: 7}
+	case dim <= 12:
+		return richness{products: 130, power: 5}
+	default:
+		return richness{products: maxCurved * maxCurved / 2, power: 3}
+	}
+}
+
+// fitComponent fits the cloud in the most promising frame. The hint, if it has
+// rows, is a further frame to try, and in many dimensions the only one.
+func fitComponent(c cloud, hint frame) (component, error) {
+	if c.count < leastCount {
+		return component{}, errTooFewPoints
+	}
+	if hint.Rows > 20 {
+		return fitInFrame(c, hint, fullRichness(c.dim()))
+	}
+	trial := c.thinned(300 + 40*c.dim())
+	frames := candidateFrames(trial)
+	if hint.Rows > 0 {
+		frames = append(frames, hint)
+	}
+	best, bestScore, trialRichness := frames[0], math.Inf(-1), quadratic
+	if c.dim() <= 3 {
+		trialRichness = fullRichness(c.dim())
+	}
+	for _, f := range frames {
+		if fit, err := fitInFrame(trial, f, trialRichness); err == nil && fit.score > bestScore {
+			best, bestScore = f, fit.score
+		}
+	}
+	return fitInFrame(c, best, fullRichness(c.dim()))
+}
+
+func fitInFrame(c cloud, f frame, r richness) (component, error) {
+	if c.count < leastCount {
+		return component{}, errTooFewPoints
+	}
+	dim := c.dim()
+	mean := make([]float64, dim)
+	for i, point := range c.points {
+		for j, v := range point {
+			mean[j] += c.weights[i] * v
+		}
+	}
+	columns, scales := f.standardize(c, mean)
+	fitter := conditionalFitter{columns: columns, weights: c.weights, count: c.count, curved: max(0, dim-maxCurved), richness: r}
+	fit := component{frame: f, score: -0.5 * float64(dim) * (1 + math.Log(2*math.Pi))}
+	conditionals, matrix := make([]layer.Conditional, dim), kernel.Matrix(f).T().Clone()
+	for k := range conditionals {
+		one := fitter.fit(k)
+		conditionals[k] = one.Conditional
+		fit.score += one.score - math.Log(scales[k])
+		fit.cost += one.cost / c.count
+		for j := range dim {
+			matrix.Set(j, k, matrix.At(j, k)*scales[k])
+		}
+	}
+	affine, err := layer.NewAffine(mean, matrix.AllRows())
+	if err != nil {
+		return component{}, err
+	}
+	triangular, err := layer.NewTriangular(conditionals)
+	fit.layers = []layer.Layer{affine, triangular}
+	return fit, err
+}
+
+func (c component) asMap() *layer.Map { return mapOf(c.frame.Rows, c.layers...) }

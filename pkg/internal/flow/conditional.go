@@ -1,0 +1,97 @@
+package flow
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/layer"
+)
+
+// richness limits the polynomials of a triangular layer.
+type richness struct {
+	// products is the most mixed products on offer for a mean, and power the highest degree.
+	products, power int
+}
+
+// conditionalFitter fits each coordinate of standardised points given the earlier ones.
+type conditionalFitter struct {
+	// columns has a row for each coordinate.
+	columns kernel.Matrix
+	weights []float64
+	count   float64
+	// Coordinates before curved are fitted alone, and enter others' means linearly.
+	curved int
+	richness
+	meanBuffer, scaleBuffer []float64
+}
+
+// conditionalFit is one conditional with its mean log-likelihood, less the
+// constant, and less the cost of its terms per point.
+type conditionalFit struct {
+	layer.Conditional
+	score, cost float64
+}
+
+func (f *conditionalFitter) fit(k int) conditionalFit {
+	y, predictors := f.columns.Row(k), k
+	if k < f.curved {
+		predictors = 0
+	}
+	means := dictionary(predictors, f.curved, min(f.products, int(f.count)), f.power)
+	scales := newDesign(dictionary(predictors, f.curved, min(f.products, 10), 2), f.columns, f.weights, f.count, &f.scaleBuffer)
+	mean := newDesign(means, f.columns, f.weights, f.count, &f.meanBuffer).regress(y, true)
+	scale := f.fitScale(scales, y, mean.fitted)
+	// Where the scale varies, the precise points should decide the mean. Each
+	// pass sharpens the other, which matters in the neck of a funnel.
+	for pass := 0; pass < 3 && floats.Max(scale.fitted)-floats.Min(scale.fitted) > 0.7+2*float64(pass); pass++ {
+		precision := make([]float64, len(y))
+		for i, s := range scale.fitted {
+			precision[i] = f.weights[i] * math.Exp(-2*s)
+		}
+		mean = newDesign(means, f.columns, precision, f.count, &f.meanBuffer).regress(y, true)
+		scale = f.fitScale(scales, y, mean.fitted)
+	}
+
+	cost := mean.cost + scale.cost
+	score := -floats.Dot(f.weights, scale.fitted) - cost/f.count
+	// New points scatter more about a fitted mean than those that it was fitted to.
+	terms := min(float64(len(mean.terms)), f.count/2)
+	inflation := 0.5 * math.Log((f.count+terms)/(f.count-terms))
+	scale.terms[0].Coefficient += inflation
+	low, high := floats.Min(scale.fitted)+inflation, floats.Max(scale.fitted)+inflation
+	return conditionalFit{score: score, cost: cost, Conditional: layer.Conditional{
+		Mean: mean.terms, LogScale: scale.terms,
+		LogScaleRange: [2]float64{low - 0.1*(high-low), high + 0.25*(high-low)},
+		Range:         [2]float64{1.5*floats.Min(y) - 0.5, 1.5*floats.Max(y) + 0.5},
+	}}
+}
+
+// fitScale fits the log standard deviation: first to the log residuals, which is
+// safe however much it varies, and then by Fisher scoring, which is efficient.
+func (f *conditionalFitter) fitScale(d *design, y, mean []float64) regression {
+	const leastVariance, largestSquare = 1e-28, 30
+	squares, working := make([]float64, len(y)), make([]float64, len(y))
+	for i := range y {
+		squares[i] = (y[i]-mean[i])*(y[i]-mean[i]) + leastVariance
+		working[i] = 0.5 * math.Log(squares[i])
+	}
+	var fit regression
+	for step := range 3 {
+		fit = d.regress(working, false)
+		for i, s := range fit.fitted {
+			working[i] = squares[i] * math.Exp(-2*s)
+		}
+		variance := floats.Dot(f.weights, working)
+		fit.terms[0].Coefficient += 0.5 * math.Log(variance)
+		floats.AddConst(0.5*math.Log(variance), fit.fitted)
+		if len(d.dictionary) == 1 || step > 0 && len(fit.terms) == 1 {
+			break
+		}
+		for i, s := range fit.fitted {
+			working[i] = s + (min(working[i]/variance, largestSquare)-1)/2
+		}
+	}
+	return fit
+}

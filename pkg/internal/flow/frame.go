@@ -1,0 +1,106 @@
+package flow
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+)
+
+// maxCurved is the most coordinates whose products a triangular layer considers.
+const maxCurved = 32
+
+// frame is an ordered orthonormal basis, one vector a row. A triangular layer
+// can make later coordinates follow earlier ones but not the reverse, so the
+// choice of frame decides which bends it can follow.
+type frame kernel.Matrix
+
+func permutation(order []int) frame {
+	basis := kernel.New(len(order), len(order))
+	for k, j := range order {
+		basis.Set(k, j, 1)
+	}
+	return frame(basis)
+}
+
+func naturalOrder(dim int) []int {
+	order := make([]int, dim)
+	for k := range order {
+		order[k] = k
+	}
+	return order
+}
+
+// standardize returns the points' coordinates in the frame, one a row, with
+// mean 0 and variance 1, and the scale of each.
+func (f frame) standardize(c cloud, mean []float64) (columns kernel.Matrix, scales []float64) {
+	centred := kernel.FromRows(c.points)
+	for i := range centred.Rows {
+		floats.Sub(centred.Row(i), mean)
+	}
+	columns = kernel.Mul(kernel.Matrix(f), centred.T())
+	scales = make([]float64, columns.Rows)
+	for k := range scales {
+		variance := 1e-28
+		for i, v := range columns.Row(k) {
+			variance += c.weights[i] * v * v
+		}
+		scales[k] = math.Sqrt(variance)
+		floats.Scale(1/scales[k], columns.Row(k))
+	}
+	return columns, scales
+}
+
+// candidateFrames returns the frames worth a try: the principal axes, widest
+// first; the parameters' own order; and their order by dependence.
+func candidateFrames(c cloud) []frame {
+	mean, covariance := Moments(c.points, c.weights)
+	frames := []frame{permutation(naturalOrder(c.dim()))}
+	if c.dim() == 1 {
+		return frames
+	}
+	if _, axes, ok := kernel.Eigen(covariance); ok && c.count > 3*float64(c.dim()) {
+		frames = append(frames, frame(axes))
+	}
+	order := naturalOrder(c.dim())
+	if c.dim() > 20 {
+		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(covariance.At(b, b), covariance.At(a, a)) })
+	} else if c.dim() > 2 {
+		gains := nonlinearGains(c, mean)
+		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(gains[a], gains[b]) })
+	}
+	if slices.IsSorted(order) {
+		slices.Reverse(order)
+	}
+	return append(frames, permutation(order))
+}
+
+// nonlinearGains says how much better than a linear model a quadratic one with a
+// varying scale explains each coordinate from all the others.
+func nonlinearGains(c cloud, mean []float64) []float64 {
+	last := c.dim() - 1
+	columns, _ := permutation(naturalOrder(c.dim())).standardize(c, mean)
+	fitter := conditionalFitter{columns: columns, weights: c.weights, count: c.count, richness: quadratic}
+	gains := make([]float64, c.dim())
+	for k := range gains {
+		swapRows(columns, k, last)
+		y := columns.Row(last)
+		linear := newDesign(dictionary(last, 0, 0, 1), columns, c.weights, c.count, &fitter.meanBuffer).regress(y, true)
+		var variance float64
+		for i, w := range c.weights {
+			variance += w * (y[i] - linear.fitted[i]) * (y[i] - linear.fitted[i])
+		}
+		gains[k] = fitter.fit(last).score + 0.5*math.Log(variance) + linear.cost/c.count
+		swapRows(columns, k, last)
+	}
+	return gains
+}
+
+func swapRows(m kernel.Matrix, a, b int) {
+	for j, first, second := 0, m.Row(a), m.Row(b); j < m.Cols; j++ {
+		first[j], second[j] = second[j], first[j]
+	}
+}

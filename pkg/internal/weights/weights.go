@@ -1,0 +1,130 @@
+// Package weights does the arithmetic of importance weights, which it takes as
+// logarithms that may be -Inf.
+package weights
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// Normalize returns weights that sum to 1, or zeros if none is positive.
+func Normalize(logWeights []float64) []float64 {
+	w := make([]float64, len(logWeights))
+	if len(w) == 0 {
+		return w
+	}
+	largest := floats.Max(logWeights)
+	if math.IsInf(largest, -1) {
+		return w
+	}
+	for i, v := range logWeights {
+		w[i] = math.Exp(v - largest)
+	}
+	floats.Scale(1/floats.Sum(w), w)
+	return w
+}
+
+// ESS returns Kish's effective sample size, (Σw)²/Σw².
+func ESS(logWeights []float64) float64 { return PlainESS(Normalize(logWeights)) }
+
+// PlainESS is ESS for weights that are not logarithms.
+func PlainESS(w []float64) float64 {
+	sum := floats.Sum(w)
+	if !(sum > 0) {
+		return 0
+	}
+	var squares float64
+	for _, v := range w {
+		squares += (v / sum) * (v / sum)
+	}
+	return 1 / squares
+}
+
+// LogMean returns the log of the mean weight.
+func LogMean(logWeights []float64) float64 {
+	if len(logWeights) == 0 {
+		return math.Inf(-1)
+	}
+	return floats.LogSumExp(logWeights) - math.Log(float64(len(logWeights)))
+}
+
+// Clip returns the weights capped at the rank-th largest, or at the smallest
+// positive one if there are fewer. The ESS is then about rank or more.
+func Clip(logWeights []float64, rank int) []float64 {
+	top := make([]float64, 0, rank+1) // ascending
+	for _, v := range logWeights {
+		if math.IsInf(v, -1) || len(top) == rank && v <= top[0] {
+			continue
+		}
+		at, _ := slices.BinarySearch(top, v)
+		if top = slices.Insert(top, at, v); len(top) > rank {
+			top = slices.Delete(top, 0, 1)
+		}
+	}
+	clipped := slices.Clone(logWeights)
+	if len(top) > 0 {
+		for i, v := range clipped {
+			clipped[i] = min(v, top[0])
+		}
+	}
+	return clipped
+}
+
+// Resample returns n indices in ascending order by systematic resampling: each
+// appears n times its share of w, rounded up or down.
+func Resample(w []float64, n int, rng *rand.Rand) []int {
+	indices := make([]int, 0, n)
+	step := floats.Sum(w) / float64(n)
+	offset, cumulative, last := rng.Float64(), 0.0, 0
+	for i, v := range w {
+		if !(v > 0) {
+			continue
+		}
+		cumulative, last = cumulative+v, i
+		for len(indices) < n && (float64(len(indices))+offset)*step < cumulative {
+			indices = append(indices, i)
+		}
+	}
+	for len(indices) < n { // rounding can leave the last one out
+		indices = append(indices, last)
+	}
+	return indices
+}
+
+// Inclusion returns probabilities that sum to n, are at most 1, and otherwise
+// follow w. Resample then picks n distinct indices with these probabilities. At
+// least n of the weights must be positive.
+func Inclusion(w []float64, n int) []float64 {
+	sorted := slices.Clone(w)
+	slices.Sort(sorted)
+	floats.CumSum(sorted, sorted)
+	var scale float64
+	for certain := range n {
+		last := len(w) - 1 - certain
+		scale = float64(n-certain) / sorted[last]
+		if last == 0 || scale*(sorted[last]-sorted[last-1]) <= 1 {
+			break
+		}
+	}
+	p := make([]float64, len(w))
+	for i, v := range w {
+		p[i] = min(1, scale*v)
+	}
+	return p
+}
+
+// Quantile returns the smallest value at which the weights' running share reaches p.
+func Quantile(p float64, values, w []float64) float64 {
+	sorted, order := slices.Clone(values), make([]int, len(values))
+	floats.ArgsortStable(sorted, order)
+	remaining := p * floats.Sum(w)
+	for i, at := range order {
+		if remaining -= w[at]; remaining <= 0 && w[at] > 0 {
+			return sorted[i]
+		}
+	}
+	return sorted[len(sorted)-1]
+}
