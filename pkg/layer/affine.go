@@ -8,12 +8,14 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 )
 
 // affine is ξ ↦ shift + matrix·ξ.
 type affine struct {
 	shift            []float64
-	matrix, inverted [][]float64
+	matrix, inverted kernel.Matrix
 	logDet           float64
 }
 
@@ -46,35 +48,39 @@ func NewAffine(shift []float64, matrix [][]float64) (Layer, error) {
 		!allFinite(inverted.RawMatrix().Data) {
 		return nil, errors.New("layer: an affine layer's matrix must be invertible")
 	}
-	return &affine{shift: slices.Clone(shift), matrix: rowsOf(dense), inverted: rowsOf(&inverted), logDet: logDet}, nil
+	return &affine{shift: slices.Clone(shift), matrix: kernel.FromRows(matrix), inverted: kernel.FromRows(rowsOf(&inverted)), logDet: logDet}, nil
 }
 
 func (a *affine) Dim() int { return len(a.shift) }
 
 func (a *affine) forward(points [][]float64, logDet []float64) {
-	xi := make([]float64, len(a.shift))
-	for i, point := range points {
-		copy(xi, point)
-		for j, row := range a.matrix {
-			point[j] = a.shift[j] + floats.Dot(row, xi)
-		}
-		logDet[i] += a.logDet
-	}
+	multiply(points, make([]float64, a.Dim()), a.matrix, a.shift)
+	floats.AddConst(a.logDet, logDet)
 }
 
 func (a *affine) inverse(points [][]float64, logDet []float64) {
-	centred := make([]float64, len(a.shift))
-	for i, point := range points {
-		floats.SubTo(centred, point, a.shift)
-		for j, row := range a.inverted {
-			point[j] = floats.Dot(row, centred)
+	multiply(points, a.shift, a.inverted, make([]float64, a.Dim()))
+	floats.AddConst(-a.logDet, logDet)
+}
+
+// multiply replaces each point x by to + matrix·(x - from).
+func multiply(points [][]float64, from []float64, matrix kernel.Matrix, to []float64) {
+	d, size := len(from), min(chunk, len(points))
+	centred, product := kernel.New(size, d), kernel.New(size, d)
+	for part := range slices.Chunk(points, chunk) {
+		for i, point := range part {
+			floats.SubTo(centred.Row(i), point, from)
 		}
-		logDet[i] -= a.logDet
+		clear(product.Data)
+		kernel.MulAdd(product.View(0, 0, len(part), d), 1, centred.View(0, 0, len(part), d), matrix.T())
+		for i, point := range part {
+			floats.AddTo(point, to, product.Row(i))
+		}
 	}
 }
 
 func (a *affine) record() record {
-	return record{Affine: &affineRecord{Shift: a.shift, Matrix: a.matrix}}
+	return record{Affine: &affineRecord{Shift: a.shift, Matrix: a.matrix.AllRows()}}
 }
 
 func rowsOf(m *mat.Dense) [][]float64 {

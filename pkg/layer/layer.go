@@ -9,6 +9,10 @@
 // concurrent use.
 package layer
 
+// chunk is the number of points that a layer moves at a time, which keeps its
+// scratch space small and in cache.
+const chunk = 240
+
 // Layer is one invertible transformation of ℝᵈ.
 type Layer interface {
 	// Dim returns d.

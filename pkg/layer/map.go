@@ -58,7 +58,8 @@ func (m *Map) Pullback(points [][]float64) (reference [][]float64, logDet []floa
 	return reference, logDet, nil
 }
 
-// LogProb returns the log of the map's density at each point.
+// LogProb returns the log of the map's density at each point. It is finite at
+// every finite point: where it would overflow, it is -math.MaxFloat64.
 func (m *Map) LogProb(points [][]float64) ([]float64, error) {
 	reference, logProb, err := m.Pullback(points)
 	if err != nil {
@@ -66,6 +67,9 @@ func (m *Map) LogProb(points [][]float64) ([]float64, error) {
 	}
 	for i, xi := range reference {
 		logProb[i] += referenceLogProb(xi)
+		if !(logProb[i] > math.Inf(-1)) && allFinite(points[i]) {
+			logProb[i] = -math.MaxFloat64
+		}
 	}
 	return logProb, nil
 }

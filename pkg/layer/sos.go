@@ -99,7 +99,6 @@ func (l *sosLayer) apply(move func([][]float64, []float64) error, points [][]flo
 		mustFit(move(points, logDet))
 		return
 	}
-	const chunk = 256 // keeps the projections small and in cache
 	size := min(chunk, len(points))
 	before, after := newPoints(size, len(directions)), newPoints(size, len(directions))
 	for part := range slices.Chunk(points, chunk) {

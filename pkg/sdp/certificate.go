@@ -2,10 +2,10 @@ package sdp
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
+
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 )
 
 // certificate is what the gradient G in A says about the optimum.
@@ -27,16 +27,16 @@ type certificate struct {
 // that makes G̃ ⪰ 0, the last term can be dropped. The bound is -Inf if rounding
 // or too few points leave no such κ.
 func (o *objective) certify() certificate {
-	gradient := weightedGram(o.byFeature, o.slopes)
+	gradient := weightedGram(o.features, o.slopes)
 	// Changing κ adds a multiple of metric to G, up to a positive factor.
 	metric := o.linear
 	if o.alpha == 0 {
-		metric = weightedGram(o.byFeature, o.weights)
+		metric = weightedGram(o.features, o.weights)
 	} else if o.alpha < 0 {
-		metric = slices.Clone(gradient)
+		metric = gradient.Clone()
 	}
-	floats.Add(gradient, o.linear)
-	least, descent, ok := leastEigenpair(mat.NewSymDense(o.m, gradient), mat.NewSymDense(o.m, metric))
+	floats.Add(gradient.Data, o.linear.Data)
+	least, descent, ok := leastEigenpair(gradient, metric)
 	if !ok {
 		return certificate{bound: math.Inf(-1)}
 	}
@@ -44,7 +44,7 @@ func (o *objective) certify() certificate {
 	if o.alpha != 0 {
 		kappa = math.Pow(1-least, 1/math.Abs(o.alpha))
 	}
-	g, slopes := floats.ScaleTo(make([]float64, o.n), kappa, o.g), make([]float64, o.n)
+	g, slopes := floats.ScaleTo(make([]float64, len(o.g)), kappa, o.g), make([]float64, len(o.g))
 	bound := o.evaluate(g, slopes) + o.floor*floats.Sum(slopes) - floats.Dot(slopes, g)
 	if !finite(bound) {
 		bound = math.Inf(-1)
@@ -53,26 +53,15 @@ func (o *objective) certify() certificate {
 }
 
 // leastEigenpair solves a·v = λ·metric·v for the least λ, with vᵀ·metric·v = 1.
-func leastEigenpair(a, metric *mat.SymDense) (value float64, vector []float64, ok bool) {
-	var cholesky mat.Cholesky
-	var inverse mat.TriDense
-	if !cholesky.Factorize(metric) {
+func leastEigenpair(a, metric kernel.Matrix) (value float64, vector []float64, ok bool) {
+	whitening := metric.Clone()
+	if !kernel.InvertCholesky(whitening) {
 		return 0, nil, false
 	}
-	cholesky.UTo(&inverse)
-	if inverse.InverseTri(&inverse) != nil {
+	values, vectors, ok := kernel.Eigen(kernel.Mul(kernel.Mul(whitening, a), whitening.T()))
+	if !ok {
 		return 0, nil, false
 	}
-	m := a.SymmetricDim()
-	whitening := mat.DenseCopyOf(inverse.T())
-	w, half, whitened := whitening.RawMatrix().Data, make([]float64, m*m), make([]float64, m*m)
-	mulTransposed(half, w, a.RawSymmetric().Data, m, m, m)
-	mulTransposed(whitened, half, w, m, m, m)
-	var eigen mat.EigenSym
-	if !finite(floats.Sum(whitened)) || !eigen.Factorize(mat.NewSymDense(m, whitened), true) {
-		return 0, nil, false
-	}
-	v := mat.NewVecDense(m, nil)
-	v.MulVec(whitening.T(), eigen.RawQ().(*mat.Dense).ColView(0))
-	return eigen.RawValues()[0], v.RawVector().Data, true
+	last := len(values) - 1
+	return values[last], kernel.Mul(vectors.View(last, 0, 1, a.Cols), whitening).Data, true
 }

@@ -4,128 +4,117 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
+
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 )
 
-// objective is Σ ℓᵢ(gᵢ) + ⟨linear, A⟩ as a function of the factor B, whose
-// columns it takes laid end to end.
+// objective is Σ ℓᵢ(gᵢ) + ⟨linear, A⟩ as a function of the factor B, which it
+// takes by rows.
 type objective struct {
 	divergence
 	floor float64
-	// byPoint holds the features of the n points that count, and byFeature its transpose.
-	n, m               int
-	byPoint, byFeature []float64
-	linear             []float64 // m×m
+	// features has a row for each point that counts.
+	features, linear kernel.Matrix
 
-	// g and slopes belong to the last factor evaluated.
-	g, slopes          []float64
-	projections, pulls []float64
+	// These belong to the last factor evaluated.
+	g, slopes   []float64
+	linearValue float64
+	projections kernel.Matrix
 }
 
 func newObjective(p *Problem) *objective {
-	points, m := p.Features.Dims()
-	o := &objective{divergence: divergence{alpha: p.Alpha}, floor: p.Floor, m: m, byPoint: make([]float64, 0, points*m)}
+	raw := p.Features.RawMatrix()
+	all := kernel.Matrix{Rows: raw.Rows, Cols: raw.Cols, RowStep: raw.Stride, ColStep: 1, Data: raw.Data}
+	o := &objective{divergence: divergence{alpha: p.Alpha}, floor: p.Floor, features: all, linear: kernel.New(all.Cols, all.Cols)}
+	var counted [][]float64
 	for i, w := range p.Weights {
 		// Other points count in the sampled mass alone.
 		if w > 0 && p.Values[i] > 0 {
 			o.add(w, p.Values[i])
-			o.byPoint = append(o.byPoint, p.Features.RawRowView(i)...)
+			counted = append(counted, all.Row(i))
 		}
 	}
-	o.n = len(o.weights)
-	o.byFeature = transpose(o.byPoint, o.n, m)
-	o.g, o.slopes = make([]float64, o.n), make([]float64, o.n)
-	o.linear = make([]float64, m*m)
+	if len(counted) < all.Rows {
+		o.features = kernel.FromRows(counted)
+	}
+	o.g, o.slopes = make([]float64, len(counted)), make([]float64, len(counted))
 	if p.Alpha != 0 {
-		floats.ScaleTo(o.linear, 1/p.Alpha, massMatrix(p))
+		floats.ScaleTo(o.linear.Data, 1/p.Alpha, massMatrix(p, all).Data)
 		o.constant += p.Floor / p.Alpha
 	}
 	for k, penalty := range p.Penalty {
-		o.linear[k*m+k] += penalty
+		o.linear.Row(k)[k] += penalty
 	}
 	return o
 }
 
 // massMatrix returns the M for which ⟨M, A⟩ is the mass of ΦᵀAΦ.
-func massMatrix(p *Problem) []float64 {
-	n, m := p.Features.Dims()
-	mass := make([]float64, m*m)
+func massMatrix(p *Problem, features kernel.Matrix) kernel.Matrix {
+	mass := kernel.New(features.Cols, features.Cols)
 	if p.SampledMass > 0 {
-		byFeature := transpose(mat.DenseCopyOf(p.Features).RawMatrix().Data, n, m)
-		floats.ScaleTo(mass, p.SampledMass, weightedGram(byFeature, p.Weights))
+		floats.ScaleTo(mass.Data, p.SampledMass, weightedGram(features, p.Weights).Data)
 	}
-	if p.Gram != nil {
-		floats.AddScaled(mass, 1-p.SampledMass, mat.DenseCopyOf(p.Gram).RawMatrix().Data)
-		return mass
-	}
-	for k := range m {
-		mass[k*m+k] += 1 - p.SampledMass
+	for k := range mass.Rows {
+		if p.Gram == nil {
+			mass.Row(k)[k] += 1 - p.SampledMass
+			continue
+		}
+		for l := range mass.Cols {
+			mass.Row(k)[l] += (1 - p.SampledMass) * p.Gram.At(k, l)
+		}
 	}
 	return mass
+}
+
+// shape views a list of numbers as a factor.
+func (o *objective) shape(factor []float64) kernel.Matrix {
+	return kernel.Wrap(o.linear.Rows, len(factor)/o.linear.Rows, factor)
 }
 
 // valueAndGradient returns the objective and writes its gradient 2GB, where
 // G = Σ ℓᵢ′ΦᵢΦᵢᵀ + linear is the gradient in A.
 func (o *objective) valueAndGradient(factor, gradient []float64) float64 {
-	rank := len(factor) / o.m
-	if len(o.pulls) != len(factor) {
-		o.projections, o.pulls = make([]float64, rank*o.n), make([]float64, len(factor))
+	b := o.shape(factor)
+	if o.projections.Cols != b.Cols {
+		o.projections = kernel.New(o.features.Rows, b.Cols)
 	}
-	mulTransposed(o.projections, factor, o.byPoint, rank, o.n, o.m)
+	clear(o.projections.Data)
+	kernel.MulAdd(o.projections, 1, o.features, b)
 	for i := range o.g {
-		o.g[i] = o.floor
-	}
-	for c := range rank {
-		for i, z := range o.projections[c*o.n:][:len(o.g)] {
-			o.g[i] += z * z
+		g := o.floor
+		for _, z := range o.projections.Row(i) {
+			g += z * z
 		}
+		o.g[i] = g
 	}
 	value := o.evaluate(o.g, o.slopes)
-	for c := range rank {
-		floats.Mul(o.projections[c*o.n:][:o.n], o.slopes)
+	for i, slope := range o.slopes {
+		row := o.projections.Row(i)
+		for c := range row {
+			row[c] *= slope
+		}
 	}
-	mulTransposed(gradient, o.projections, o.byFeature, rank, o.m, o.n)
-	mulTransposed(o.pulls, factor, o.linear, rank, o.m, o.m)
-	floats.Add(gradient, o.pulls)
-	floats.Scale(2, gradient)
-	if value += floats.Dot(o.pulls, factor); !finite(value) {
+	clear(gradient)
+	kernel.MulAdd(o.shape(gradient), 2, o.linear, b)
+	o.linearValue = floats.Dot(gradient, factor) / 2
+	kernel.MulAdd(o.shape(gradient), 2, o.features.T(), o.projections)
+	if value += o.linearValue; !finite(value) {
 		return math.Inf(1)
 	}
 	return value
 }
 
 // weightedGram returns Σ weights[i]·ΦᵢΦᵢᵀ.
-func weightedGram(byFeature, weights []float64) []float64 {
-	n := len(weights)
-	m := len(byFeature) / n
-	const band = 8 // rows at a time: only the upper triangle is computed
-	gram, scaled, block := make([]float64, m*m), make([]float64, band*n), make([]float64, band*m)
-	for first := 0; first < m; first += band {
-		rows, columns := min(band, m-first), m-first
-		for k := range rows {
-			floats.MulTo(scaled[k*n:][:n], byFeature[(first+k)*n:][:n], weights)
+func weightedGram(features kernel.Matrix, weights []float64) kernel.Matrix {
+	const block = 256 // points at a time, which stay in cache
+	m := features.Cols
+	gram, scaled := kernel.New(m, m), kernel.New(min(block, features.Rows), m)
+	for first := 0; first < features.Rows; first += block {
+		n := min(block, features.Rows-first)
+		for i := range n {
+			floats.ScaleTo(scaled.Row(i), weights[first+i], features.Row(first+i))
 		}
-		mulTransposed(block[:rows*columns], scaled[:rows*n], byFeature[first*n:], rows, columns, n)
-		for k := range rows {
-			for l := k; l < columns; l++ {
-				v := block[k*columns+l]
-				gram[(first+k)*m+first+l], gram[(first+l)*m+first+k] = v, v
-			}
-		}
+		kernel.MulAdd(gram, 1, features.View(first, 0, n, m).T(), scaled.View(0, 0, n, m))
 	}
 	return gram
-}
-
-func transpose(values []float64, rows, columns int) []float64 {
-	transposed := make([]float64, len(values))
-	for i := range rows {
-		for j, v := range values[i*columns:][:columns] {
-			transposed[j*rows+i] = v
-		}
-	}
-	return transposed
-}
-
-func mulTransposed(dst, a, b []float64, rows, columns, inner int) {
-	mat.NewDense(rows, columns, dst).Mul(mat.NewDense(rows, inner, a), mat.NewDense(columns, inner, b).T())
 }

@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/lbfgs"
 )
 
@@ -51,7 +51,7 @@ type Solution struct {
 }
 
 const (
-	initialRank = 6
+	initialRank = 8
 	memory      = 20
 	// A certificate costs about as much as ten steps.
 	stepsPerCertificate = 60
@@ -75,21 +75,21 @@ func Solve(p Problem, opts Options) (*Solution, error) {
 		return nil, errors.New("sdp: the objective is not finite: the values or features are too large, or a point's features are all zero")
 	}
 	s.run()
-	factor := s.search.X
-	return &Solution{Factor: mat.NewDense(o.m, len(factor)/o.m, transpose(factor, len(factor)/o.m, o.m)), Report: s.Report}, nil
+	factor := o.shape(s.search.X)
+	return &Solution{Factor: mat.NewDense(factor.Rows, factor.Cols, factor.Data), Report: s.Report}, nil
 }
 
 // start returns a factor near the first feature alone, at the best scale. Its
 // other columns are arbitrary but fixed, so that solves repeat.
 func (o *objective) start() []float64 {
 	rng := rand.New(rand.NewPCG(1, 2))
-	factor := make([]float64, min(initialRank, o.m)*o.m)
+	factor := make([]float64, min(initialRank, o.linear.Rows)*o.linear.Rows)
 	for k := range factor {
 		factor[k] = 0.5 * rng.NormFloat64() / math.Sqrt(float64(len(factor)))
 	}
 	factor[0] = 1
 	o.valueAndGradient(factor, make([]float64, len(factor)))
-	if scale := math.Pow(-floats.Dot(o.slopes, o.g)/floats.Dot(o.pulls, factor), 0.5/o.alpha); o.alpha != 0 && scale > 0 && finite(scale) {
+	if scale := math.Pow(-floats.Dot(o.slopes, o.g)/o.linearValue, 0.5/o.alpha); o.alpha != 0 && scale > 0 && finite(scale) {
 		floats.Scale(scale, factor)
 	}
 	return factor
@@ -149,16 +149,19 @@ func (s *solver) descend(target float64) bool {
 
 // widen restarts the search with the certificate's column added, if that helps.
 func (s *solver) widen(c certificate) bool {
-	m := s.objective.m
-	if len(s.search.X) > m*m {
+	factor := s.objective.shape(s.search.X)
+	if factor.Cols > factor.Rows {
 		return false
 	}
-	wider := slices.Concat(s.search.X, c.descent)
-	gradient := make([]float64, len(wider))
+	wider := kernel.New(factor.Rows, factor.Cols+1)
+	gradient := make([]float64, len(wider.Data))
 	for length := math.Sqrt(c.violation); length > 1e-4*math.Sqrt(c.violation); length /= 3 {
-		floats.ScaleTo(wider[len(wider)-m:], length, c.descent)
-		if s.objective.valueAndGradient(wider, gradient) < s.search.Value {
-			s.search = lbfgs.New(s.objective.valueAndGradient, wider, memory)
+		for k, v := range c.descent {
+			copy(wider.Row(k), factor.Row(k))
+			wider.Set(k, factor.Cols, length*v)
+		}
+		if s.objective.valueAndGradient(wider.Data, gradient) < s.search.Value {
+			s.search = lbfgs.New(s.objective.valueAndGradient, wider.Data, memory)
 			return true
 		}
 	}

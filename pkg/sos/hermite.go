@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/root"
 )
 
 type hermite struct{}
@@ -27,23 +28,10 @@ func (hermite) inverse(c []float64, x float64) step {
 func (h hermite) forward(c []float64, xi float64) step {
 	// The density's tail at x is no heavier than the normal's at |x| - reach.
 	reach := math.Abs(xi) + 2*float64(len(c))
-	low, high, x := -reach, reach, xi
 	var at step
-	for range maxRootSteps {
+	x := root.Increasing(func(x float64) (float64, float64) {
 		at = h.inverse(c, x)
-		if at.to > xi {
-			high = x
-		} else {
-			low = x
-		}
-		next := x - (at.to-xi)*math.Exp(-at.logSlope)
-		if !(min(math.Abs(next-x), high-low) > rootTolerance*(1+math.Abs(x))) {
-			break
-		}
-		if next <= low || next >= high {
-			next = (low + high) / 2
-		}
-		x = next
-	}
+		return at.to - xi, math.Exp(at.logSlope)
+	}, -reach, reach, xi, 1)
 	return step{x, -at.logSlope, x}
 }

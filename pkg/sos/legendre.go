@@ -1,12 +1,9 @@
 package sos
 
-import "math"
+import (
+	"math"
 
-const (
-	maxRootSteps = 200
-	// Newton's method squares the error, so after a step this small, relative
-	// to the root, what remains is rounding.
-	rootTolerance = 1e-12
+	"github.com/knothe-maps/knothe/pkg/internal/root"
 )
 
 // legendre is the Legendre polynomials of a reference's CDF.
@@ -60,31 +57,12 @@ func (l legendre) quantile(mass float64, s side) float64 {
 	return l.reference.quantile(mass, s)
 }
 
-// legendreRoot solves u·mean(u) = mass by Newton steps inside a bracket, and
-// returns u with the series' value there.
+// legendreRoot solves u·mean(u) = mass, and returns u with the series' value there.
 func legendreRoot(c []float64, mass float64, s side) (u, density float64) {
-	low, high := 0.0, 1.0
-	u = mass
-	for range maxRootSteps {
+	u = root.Increasing(func(u float64) (float64, float64) {
 		var mean float64
 		density, mean = legendreTail(c, u, s)
-		excess := u*mean - mass
-		if excess > 0 {
-			high = u
-		} else {
-			low = u
-		}
-		next := u - excess/density
-		if !(math.Abs(next-u) > rootTolerance*u) {
-			return next, density
-		}
-		if high-low <= rootTolerance*u {
-			break
-		}
-		if next <= low || next >= high {
-			next = (low + high) / 2
-		}
-		u = next
-	}
+		return u*mean - mass, density
+	}, 0, 1, mass, 0)
 	return u, density
 }
