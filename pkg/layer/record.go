@@ -8,9 +8,11 @@ import (
 
 // record is a layer as JSON holds it: an object whose one key names the kind.
 type record struct {
-	Affine     *affineRecord `json:"affine,omitempty"`
-	Triangular triangular    `json:"triangular,omitempty"`
-	SoS        *sosRecord    `json:"sos,omitempty"`
+	Affine     *affineRecord  `json:"affine,omitempty"`
+	Triangular triangular     `json:"triangular,omitempty"`
+	SoS        *sosRecord     `json:"sos,omitempty"`
+	Columns    *columns       `json:"columns,omitempty"`
+	Network    *networkRecord `json:"network,omitempty"`
 }
 
 func (r record) layer() (Layer, error) {
@@ -21,6 +23,10 @@ func (r record) layer() (Layer, error) {
 		return newSoS(*r.SoS)
 	case r.Triangular != nil:
 		return NewTriangular(r.Triangular)
+	case r.Columns != nil:
+		return NewColumns(r.Columns.Given, r.Columns.Warps)
+	case r.Network != nil:
+		return NewNetwork(r.Network.Given, r.Network.Conditionals)
 	default:
 		return nil, errors.New("it is of no kind that this release knows")
 	}

@@ -1,0 +1,117 @@
+package learn
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/rounding"
+)
+
+// A column with no more values than this is a category or a count, not a measurement.
+const fewValues = 10
+
+// sample is a dataset made ready for fitting and for honest validation.
+type sample struct {
+	// recorded holds the rows as written, and steps each column's rounding.
+	recorded [][]float64
+	steps    []float64
+	// rows holds them with each modelled value moved at random within its
+	// rounding. No density gains on these by putting spikes on the recorded values.
+	rows  [][]float64
+	given int
+	// fold[i] is the one of the folds that holds row i out.
+	fold     []int
+	folds    int
+	warnings []string
+}
+
+func newSample(d *dataset, rng *rand.Rand) *sample {
+	s := &sample{recorded: d.rows, rows: kernel.FromRows(d.rows).AllRows(), given: d.given, folds: 5}
+	group, groups := groupRepeats(d.rows)
+	distinct := make([][]float64, groups)
+	for i, g := range group {
+		distinct[g] = d.rows[i]
+	}
+	for j, name := range d.names {
+		values := column(distinct, j)
+		s.steps = append(s.steps, rounding.Step(values))
+		if j < d.given {
+			continue
+		}
+		for _, row := range s.rows {
+			row[j] += s.steps[j] * (rng.Float64() - 0.5)
+		}
+		if count := len(slices.Compact(slices.Sorted(slices.Values(values)))); count <= fewValues {
+			s.warnings = append(s.warnings, fmt.Sprintf(
+				"Column %q takes only %d values, and is learned as if rounded to steps of %g. Round its draws, or make it a given column.", name, count, s.steps[j]))
+		}
+	}
+	// Repeats and a chain's neighbours share a fold, or memorising would pass for learning.
+	length := blockLength(distinct)
+	blocks := rng.Perm((groups + length - 1) / length)
+	for _, g := range group {
+		s.fold = append(s.fold, blocks[g/length]%s.folds)
+	}
+	return s
+}
+
+// groupRepeats numbers the distinct rows in order of first appearance.
+func groupRepeats(rows [][]float64) (group []int, groups int) {
+	order := make([]int, len(rows))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortFunc(order, func(a, b int) int { return cmp.Or(slices.Compare(rows[a], rows[b]), a-b) })
+	first := make([]int, len(rows))
+	for k, i := range order {
+		first[i] = i
+		if k > 0 && slices.Equal(rows[i], rows[order[k-1]]) {
+			first[i] = first[order[k-1]]
+		}
+	}
+	group = make([]int, len(rows))
+	for i := range rows {
+		if first[i] == i {
+			group[i] = groups
+			groups++
+		}
+		group[i] = group[first[i]]
+	}
+	return group, groups
+}
+
+// blockLength returns a few autocorrelation times if every column follows its
+// previous row closely, as in a Markov chain, and otherwise 1.
+func blockLength(rows [][]float64) int {
+	const chainAbove, leastBlocks = 0.7, 50
+	least := 1.0
+	for j := range rows[0] {
+		values := column(rows, j)
+		if correlation := stat.Correlation(values[1:], values[:len(values)-1], nil); correlation < least {
+			least = correlation
+		}
+	}
+	// A column that is merely sorted says nothing of how it was drawn.
+	if least < chainAbove || slices.IsSortedFunc(rows, slices.Compare) {
+		return 1
+	}
+	return max(1, int(math.Min(4*(1+least)/(1-least), float64(len(rows)/leastBlocks))))
+}
+
+// split returns the items of the rows that a fold trains on, and of those it holds out.
+func split[T any](items []T, folds []int, fold int) (training, held []T) {
+	for i, item := range items {
+		if folds[i] == fold {
+			held = append(held, item)
+		} else {
+			training = append(training, item)
+		}
+	}
+	return training, held
+}
