@@ -15,17 +15,24 @@ const (
 )
 
 var (
-	secretVariables = []string{"KNOTHE_NATS_TOKEN", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"}
-	urlUser         = regexp.MustCompile(`://[^\s/"]*@`)
+	// secrets are read at start-up, since a program may later take them out of
+	// the environment that its simulators inherit.
+	secrets = secretsInEnvironment()
+	urlUser = regexp.MustCompile(`://[^\s/"]*@`)
 )
 
-// Safe returns text fit for a log or a terminal: without the secrets in the
-// environment, the credentials in URLs, or control characters.
-func Safe(text string) string {
-	for _, name := range secretVariables {
+func secretsInEnvironment() *strings.Replacer {
+	var pairs []string
+	for _, name := range []string{"KNOTHE_NATS_TOKEN", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"} {
 		if secret := os.Getenv(name); len(secret) >= shortestSecret {
-			text = strings.ReplaceAll(text, secret, hidden)
+			pairs = append(pairs, secret, hidden)
 		}
 	}
-	return human.Plain(urlUser.ReplaceAllString(text, "://"+hidden+"@"))
+	return strings.NewReplacer(pairs...)
+}
+
+// Safe returns text fit for a log, a terminal or a result: without the secrets
+// in the environment, the credentials in URLs, or control characters.
+func Safe(text string) string {
+	return human.Plain(urlUser.ReplaceAllString(secrets.Replace(text), "://"+hidden+"@"))
 }
