@@ -1,0 +1,141 @@
+package expr
+
+import (
+	"math"
+	"slices"
+)
+
+// Value is a number in a Graph.
+type Value int32
+
+// A stage says how often a value changes.
+type stage uint8
+
+const (
+	constantStage stage = iota
+	outerStage
+	innerStage
+)
+
+type vertex struct {
+	op       op
+	operands [3]Value
+	// payload is the bits of a constant, or the index of an input.
+	payload uint64
+}
+
+// Graph holds computations on two sets of inputs: outer ones, such as parameters,
+// and inner ones, which change many times for each setting of the outer. It folds
+// constants and shares repeated parts, but applies no algebra: 0*sqrt(x) is still
+// NaN for a negative x. The zero value is ready for use, by one goroutine.
+type Graph struct {
+	vertices []vertex
+	stages   []stage
+	known    map[vertex]Value
+	// work counts the operations asked for, shared or not.
+	work int
+}
+
+// Constant returns the value that is always x.
+func (g *Graph) Constant(x float64) Value {
+	return g.intern(vertex{op: opConstant, payload: math.Float64bits(x)}, constantStage)
+}
+
+// Outer returns the outer input with that index.
+func (g *Graph) Outer(index int) Value {
+	return g.intern(vertex{op: opOuter, payload: uint64(index)}, outerStage)
+}
+
+// Inner returns the inner input with that index.
+func (g *Graph) Inner(index int) Value {
+	return g.intern(vertex{op: opInner, payload: uint64(index)}, innerStage)
+}
+
+// Difference returns a - b.
+func (g *Graph) Difference(a, b Value) Value { return g.apply(opSub, a, b) }
+
+// Known returns v's value, if it depends on no input.
+func (g *Graph) Known(v Value) (float64, bool) {
+	return math.Float64frombits(g.vertices[v].payload), g.stages[v] == constantStage
+}
+
+// Varies reports whether v depends on an inner input.
+func (g *Graph) Varies(v Value) bool { return g.stages[v] == innerStage }
+
+// InnerInputs returns the indices of the inner inputs on which values depend.
+func (g *Graph) InnerInputs(values ...Value) []int {
+	var indices []int
+	for _, v := range g.needed(values) {
+		if g.vertices[v].op == opInner {
+			indices = append(indices, int(g.vertices[v].payload))
+		}
+	}
+	return indices
+}
+
+func (g *Graph) intern(v vertex, s stage) Value {
+	if value, ok := g.known[v]; ok {
+		return value
+	}
+	if g.known == nil {
+		g.known = map[vertex]Value{}
+	}
+	value := Value(len(g.vertices))
+	g.vertices, g.stages, g.known[v] = append(g.vertices, v), append(g.stages, s), value
+	return value
+}
+
+func (g *Graph) apply(o op, operands ...Value) Value {
+	g.work++
+	if o == opPow {
+		if product, ok := g.smallPower(operands[0], operands[1]); ok {
+			return product
+		}
+	}
+	v, latest := vertex{op: o}, constantStage
+	var registers [4]float64
+	for i, operand := range operands {
+		v.operands[i], latest = operand, max(latest, g.stages[operand])
+		registers[i], _ = g.Known(operand)
+	}
+	if latest != constantStage {
+		return g.intern(v, latest)
+	}
+	run([]instruction{{op: o, to: 3, a: 0, b: 1, c: 2}}, registers[:])
+	return g.Constant(registers[3])
+}
+
+// smallPower multiplies, which is twenty times faster than math.Pow.
+func (g *Graph) smallPower(base, exponent Value) (Value, bool) {
+	n, known := g.Known(exponent)
+	if !known || (n != 2 && n != 3 && n != 4) {
+		return 0, false
+	}
+	power := g.apply(opMul, base, base)
+	switch n {
+	case 3:
+		power = g.apply(opMul, power, base)
+	case 4:
+		power = g.apply(opMul, power, power)
+	}
+	return power, true
+}
+
+// needed returns the values that it takes to compute the outputs, each after its
+// operands.
+func (g *Graph) needed(outputs []Value) []Value {
+	var order []Value
+	seen := map[Value]bool{}
+	for pending := slices.Clone(outputs); len(pending) > 0; {
+		v := pending[len(pending)-1]
+		pending = pending[:len(pending)-1]
+		if !seen[v] {
+			seen[v], order = true, append(order, v)
+			pending = append(pending, g.operands(v)...)
+		}
+	}
+	slices.Sort(order)
+	return order
+}
+
+func (g *Graph) operands(v Value) []Value { return g.vertices[v].operands[:g.vertices[v].op.arity()] }

@@ -1,0 +1,162 @@
+package expr
+
+import "math"
+
+type op uint8
+
+// Operations are grouped by the number of their operands.
+const (
+	opConstant op = iota
+	opOuter
+	opInner
+
+	opNeg
+	opNot
+	opExp
+	opLog
+	opLog1p
+	opSqrt
+	opAbs
+	opSin
+	opCos
+	opTan
+	opTanh
+	opLgamma
+
+	opAdd
+	opSub
+	opMul
+	opDiv
+	opPow
+	opMin
+	opMax
+	opLogAddExp
+	opLess
+	opLessEqual
+	opEqual
+	opNotEqual
+	opAnd
+	opOr
+
+	opIfElse
+	opMulAdd // a·b + c
+	opMulSub // a·b - c
+	opSubMul // c - a·b
+	opMulMul // a·b·c
+)
+
+func (o op) arity() int {
+	switch {
+	case o >= opIfElse:
+		return 3
+	case o >= opAdd:
+		return 2
+	case o >= opNeg:
+		return 1
+	}
+	return 0
+}
+
+// An instruction sets the register to from the registers a, b and c.
+type instruction struct {
+	op          op
+	to, a, b, c uint32
+}
+
+// run keeps plain arithmetic in a loop of its own, which is the whole cost of
+// most equations. The conversions forbid fused multiply-adds, so a result does
+// not depend on which instructions were merged.
+func run(code []instruction, r []float64) {
+	for i := range code {
+		in := &code[i]
+		a, b := r[in.a], r[in.b]
+		switch in.op {
+		case opAdd:
+			a += b
+		case opSub:
+			a -= b
+		case opMul:
+			a *= b
+		case opDiv:
+			a /= b
+		case opNeg:
+			a = -a
+		case opMulAdd:
+			a = float64(a*b) + r[in.c]
+		case opMulSub:
+			a = float64(a*b) - r[in.c]
+		case opSubMul:
+			a = r[in.c] - float64(a*b)
+		case opMulMul:
+			a = a * b * r[in.c]
+		default:
+			a = function(in.op, a, b, r[in.c])
+		}
+		r[in.to] = a
+	}
+}
+
+func function(o op, a, b, c float64) float64 {
+	switch o {
+	case opExp:
+		return math.Exp(a)
+	case opLog:
+		return math.Log(a)
+	case opLog1p:
+		return math.Log1p(a)
+	case opSqrt:
+		return math.Sqrt(a)
+	case opAbs:
+		return math.Abs(a)
+	case opSin:
+		return math.Sin(a)
+	case opCos:
+		return math.Cos(a)
+	case opTan:
+		return math.Tan(a)
+	case opTanh:
+		return math.Tanh(a)
+	case opLgamma:
+		value, _ := math.Lgamma(a)
+		return value
+	case opPow:
+		return math.Pow(a, b)
+	case opMin:
+		return min(a, b)
+	case opMax:
+		return max(a, b)
+	case opLogAddExp:
+		return logAddExp(a, b)
+	default:
+		return logic(o, a, b, c)
+	}
+}
+
+func logAddExp(a, b float64) float64 {
+	larger := max(a, b)
+	if math.IsInf(larger, 0) {
+		return larger
+	}
+	return larger + math.Log1p(math.Exp(-math.Abs(a-b)))
+}
+
+// logic has three values: 0 is false, NaN unknown and all else true. So a NaN in
+// a condition is not hidden, unless the answer would be the same either way.
+func logic(o op, a, b, c float64) float64 {
+	unknown := math.IsNaN(a) || (o.arity() == 2 && math.IsNaN(b))
+	switch {
+	case o == opAnd && (a == 0 || b == 0):
+		return 0
+	case o == opOr && (math.Abs(a) > 0 || math.Abs(b) > 0):
+		return 1
+	case unknown:
+		return math.NaN()
+	case o == opIfElse && a != 0:
+		return b
+	case o == opIfElse:
+		return c
+	case o == opAnd, o == opNot && a == 0, o == opLess && a < b, o == opLessEqual && a <= b, o == opEqual && a == b, o == opNotEqual && a != b:
+		return 1
+	}
+	return 0
+}

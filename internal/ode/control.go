@@ -1,0 +1,111 @@
+package ode
+
+import "math"
+
+// control is what the choice of step and method remembers.
+type control struct {
+	// h is the step to try next.
+	h float64
+	// logError is that of the last accepted step.
+	logError float64
+	// votes rises with each step that the other method would have done better.
+	votes int
+}
+
+// firstStep lets no state change by more than a hundredth of the largest one.
+func (s *Solver) firstStep(longest float64) float64 {
+	h := longest / 1000
+	for _, rate := range s.dydt {
+		if rate != 0 && s.tolerance.largest > 0 {
+			h = min(h, 0.01*s.tolerance.largest/math.Abs(rate))
+		}
+	}
+	return h
+}
+
+// step finds an accurate step that ends at stop or before, and returns its end.
+func (s *Solver) step(stop, longest float64) (reached float64, err error) {
+	const safety, mostShrinking, mostGrowth = 0.9, 0.1, 6.0
+	c, growth := &s.control, mostGrowth
+	for s.evaluations <= MaxEvaluations {
+		shortest := max(0x1p-50*s.clock, 0x1p-900)
+		c.h = min(max(c.h, shortest), longest)
+		if reached = s.clock + c.h; reached+c.h/100 >= stop {
+			reached = stop
+		}
+		s.h = reached - s.clock
+		excess := s.method.try(s.h)
+		logError, order := math.Log(max(excess, 1e-10)), s.method.errorOrder()
+		if excess <= 1 {
+			// A little of the last error damps swings at the edge of stability
+			// (Gustafsson's PI control).
+			factor := safety * math.Exp((0.2*c.logError-0.85*logError)/order)
+			if reached < stop {
+				c.h = s.h * min(factor, growth)
+			}
+			c.logError = max(logError, -9)
+			return reached, nil
+		}
+		if c.h <= shortest && !s.lastResort() {
+			break
+		}
+		c.h, growth = s.h*mostShrinking, 1
+		if excess < math.MaxFloat64 {
+			c.h = s.h * max(mostShrinking, safety*math.Exp(-logError/order))
+		}
+	}
+	return 0, s.breakdown()
+}
+
+// lastResort changes something after the shortest step has failed, if it can.
+func (s *Solver) lastResort() bool {
+	if s.tolerance.relax() {
+		return true
+	}
+	if s.method != s.explicit {
+		return false
+	}
+	s.changeMethod()
+	return true
+}
+
+// accept moves to the end of the step, and chooses the method for the next.
+func (s *Solver) accept(reached, span float64, steps int) {
+	const (
+		// Dormand and Prince's method is stable up to a stiffness of 3.3.
+		stiff, mild = 2.5, 1.0
+		quorum      = 15
+		// After so many steps something holds the solver back that it has not seen.
+		patience = 10_000
+	)
+	c, stiffness := &s.control, s.method.stiffness(s.h)
+	// An implicit step costs a Jacobian, which has to pay off.
+	worthwhile := span-reached > s.h*float64(50+5*len(s.y))
+	switch {
+	case s.method == s.explicit && stiffness > stiff && worthwhile, s.method != s.explicit && stiffness*c.h/s.h < mild:
+		c.votes++
+	case c.votes > 0:
+		c.votes--
+	}
+	s.clock = reached
+	s.y, s.next, s.dydt, s.nextDydt = s.next, s.y, s.nextDydt, s.dydt
+	s.tolerance.note(s.y)
+	if c.votes >= quorum || (steps%patience == 0 && s.method == s.explicit) {
+		s.changeMethod()
+	}
+	if steps%(3*patience) == 0 {
+		s.tolerance.relax()
+	}
+}
+
+func (s *Solver) changeMethod() {
+	s.control.votes = 0
+	if s.method != s.explicit {
+		s.method = s.explicit
+		return
+	}
+	if s.implicit == nil {
+		s.implicit = newRodas(s)
+	}
+	s.method, s.implicit.linearisedAt = s.implicit, math.NaN()
+}

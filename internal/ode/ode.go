@@ -1,0 +1,214 @@
+// Package ode solves initial-value problems with adaptive steps. It starts with an
+// explicit method and changes to an implicit one, and back, as the system turns
+// stiff. Every solve ends: its work is bounded.
+package ode
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// DefaultRelTol leaves errors far below the noise of any measurement, so that a
+// likelihood is smooth in its parameters.
+const DefaultRelTol = 1e-8
+
+// MaxEvaluations bounds the evaluations of the derivative in one solve.
+const MaxEvaluations = 3_000_000
+
+// Func sets dydt to the derivative of the states y at the time t.
+type Func func(dydt []float64, t float64, y []float64)
+
+// System is a set of differential equations.
+type System struct {
+	// Names has an entry for each state, for messages.
+	Names []string
+	Func  Func
+	// Forced says that Func depends on t. Steps are then kept to a hundredth of
+	// the span, lest they miss a pulse.
+	Forced bool
+	// RelTol is DefaultRelTol if zero.
+	RelTol float64
+	// AbsTol, if zero, follows the size of each state, whatever its units.
+	AbsTol float64
+}
+
+// Course is one initial-value problem for a System.
+type Course struct {
+	Start, End float64
+	Initial    []float64
+	// Times are in rising order, from Start to End.
+	Times []float64
+	// Breaks are times, in rising order, at which Func may jump. No step crosses
+	// one.
+	Breaks []float64
+	// Visit, if set, is called after each step, and may call Solver.At.
+	Visit func(from, to float64)
+}
+
+// A method takes steps from the solver's present state.
+type method interface {
+	// try sets the solver's next state and derivative, and returns the error as
+	// a multiple of the tolerance. NaN is a rejection.
+	try(h float64) float64
+	// interpolate gives the state at a share of the step last tried.
+	interpolate(dst []float64, h, share float64)
+	// stiffness estimates h times the system's fastest rate.
+	stiffness(h float64) float64
+	// errorOrder is the power of h with which the error estimate grows.
+	errorOrder() float64
+}
+
+// Solver solves one System again and again without allocating. It is not safe for
+// concurrent use.
+type Solver struct {
+	system    System
+	tolerance tolerance
+	explicit  *dormandPrince
+	implicit  *rodas
+	method    method
+	control   control
+
+	// The clock counts from origin, the last break, so that it can resolve a fast
+	// transient there. Func sees times from earliest to latest only.
+	origin, clock, h float64
+	earliest, latest float64
+	y, dydt          []float64
+	next, nextDydt   []float64
+	evaluations      int
+}
+
+// NewSolver returns a solver for the system.
+func NewSolver(system System) *Solver {
+	n := len(system.Names)
+	s := &Solver{system: system, tolerance: newTolerance(system)}
+	allocate(n, &s.y, &s.dydt, &s.next, &s.nextDydt)
+	s.explicit = newDormandPrince(s)
+	return s
+}
+
+func allocate(n int, vectors ...*[]float64) {
+	for _, v := range vectors {
+		*v = make([]float64, n)
+	}
+}
+
+// Solve writes the states at each of the course's times to dst, one time after
+// another. Its error is ctx's, or says where and why the solution broke down.
+func (s *Solver) Solve(ctx context.Context, dst []float64, course Course) error {
+	if i := firstNotFinite(course.Initial); i >= 0 {
+		return fmt.Errorf("the initial value of %s is %g", s.system.Names[i], course.Initial[i])
+	}
+	copy(s.y, course.Initial)
+	s.tolerance.reset(s.y)
+	s.evaluations = 0
+	out := output{dst: dst, times: course.Times}
+	for out.due(course.Start) {
+		copy(out.take(len(s.y)), s.y)
+	}
+	from := course.Start
+	for i := 0; from < course.End; i++ {
+		to := course.End
+		if i < len(course.Breaks) {
+			to = min(to, course.Breaks[i])
+		}
+		if !(to > from) {
+			continue
+		}
+		if err := s.cross(ctx, &course, &out, from, to); err != nil {
+			return err
+		}
+		from = to
+	}
+	return nil
+}
+
+// output is what remains to be written.
+type output struct{ dst, times []float64 }
+
+func (o *output) due(t float64) bool { return len(o.times) > 0 && o.times[0] <= t }
+
+func (o *output) take(n int) []float64 {
+	row := o.dst[:n]
+	o.dst, o.times = o.dst[n:], o.times[1:]
+	return row
+}
+
+// cross integrates over an interval that has no break inside.
+func (s *Solver) cross(ctx context.Context, course *Course, out *output, from, to float64) error {
+	span, longest := to-from, course.End-course.Start
+	if s.system.Forced {
+		longest /= 100
+	}
+	// The margin keeps Func on this side of a break, despite rounding in either.
+	margin := min(span/2, 0x1p-48*max(math.Abs(from), math.Abs(to)))
+	s.origin, s.clock, s.earliest, s.latest = from, 0, from+margin, to-margin
+	s.derive(s.dydt, 0, s.y)
+	if i := firstNotFinite(s.dydt); i >= 0 {
+		return fmt.Errorf("the derivative of %s is %g at t = %g", s.system.Names[i], s.dydt[i], from)
+	}
+	s.method, s.control = s.explicit, control{h: s.firstStep(min(span, longest))}
+	for steps := 1; s.clock < span; steps++ {
+		stop := span
+		// The implicit method's steps can be far longer than its interpolant allows.
+		if s.method != s.explicit && len(out.times) > 0 {
+			stop = min(stop, out.times[0]-from)
+		}
+		reached, err := s.step(stop, longest)
+		if err != nil {
+			return err
+		}
+		for len(out.times) > 0 && out.times[0] <= to && out.times[0]-from <= reached {
+			t := out.times[0]
+			s.At(out.take(len(s.y)), t)
+		}
+		if course.Visit != nil {
+			course.Visit(from+s.clock, from+reached)
+		}
+		s.accept(reached, span, steps)
+		if steps%64 == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+// At sets dst to the states at a time within the step being visited.
+func (s *Solver) At(dst []float64, t float64) {
+	s.method.interpolate(dst, s.h, (t-s.origin-s.clock)/s.h)
+	s.tolerance.keepSigns(dst)
+}
+
+func (s *Solver) derive(dydt []float64, clock float64, y []float64) {
+	s.evaluations++
+	t := s.origin + clock
+	if t < s.earliest {
+		t = s.earliest
+	} else if t > s.latest {
+		t = s.latest
+	}
+	s.system.Func(dydt, t, y)
+}
+
+// breakdown explains why no step succeeds.
+func (s *Solver) breakdown() error {
+	t, names := s.origin+s.clock, s.system.Names
+	largest := 0
+	for i, y := range s.y {
+		if math.Abs(y) > math.Abs(s.y[largest]) {
+			largest = i
+		}
+	}
+	if s.evaluations > MaxEvaluations {
+		return fmt.Errorf("the solver reached its limit of %d evaluations of the equations at t = %.6g; they may oscillate or switch very fast", MaxEvaluations, t)
+	}
+	if i := firstNotFinite(s.nextDydt); i >= 0 && math.Abs(s.y[largest]) < 1e100 {
+		return fmt.Errorf("the derivative of %s is not finite just after t = %.6g, where %s is %.6g", names[i], t, names[i], s.y[i])
+	}
+	return fmt.Errorf("the solution blows up or is singular at t = %.6g, where %s is %.6g", t, names[largest], s.y[largest])
+}
+
+func firstNotFinite(values []float64) int {
+	return slices.IndexFunc(values, func(v float64) bool { return math.IsNaN(v) || math.IsInf(v, 0) })
+}
