@@ -1,0 +1,46 @@
+package queue
+
+import "time"
+
+const (
+	// A chunk aims to take at most longestChunk, so that a kill costs little, and
+	// at least shortestChunk, so that its messages cost little.
+	longestChunk  = 100 * time.Millisecond
+	shortestChunk = 2 * time.Millisecond
+	// maxChunkBytes bounds a task, and a reply of the usual size.
+	maxChunkBytes = 256 << 10
+)
+
+// pace learns what an item costs, and from that sizes chunks.
+type pace struct {
+	// seconds and bytes are running means for one outcome, or 0 before the first.
+	seconds, bytes float64
+}
+
+func (p *pace) observe(outcomes []entry, elapsed time.Duration) {
+	if len(outcomes) == 0 {
+		return
+	}
+	n := float64(len(outcomes))
+	// A coarse clock may show no time at all.
+	seconds, bytes := max(elapsed, time.Microsecond).Seconds()/n, float64(entriesSize(outcomes))/n
+	if p.seconds == 0 {
+		p.seconds, p.bytes = seconds, bytes
+	}
+	p.seconds, p.bytes = (p.seconds+seconds)/2, (p.bytes+bytes)/2
+}
+
+// chunk returns the size of the next chunk. Each takes a share of what still
+// waits, so chunks shrink towards a round's end and the slots finish together.
+func (p *pace) chunk(waiting, slots int) int {
+	if p.seconds == 0 {
+		return 1
+	}
+	share := max(float64(waiting)/float64(2*max(slots, 1)), shortestChunk.Seconds()/p.seconds)
+	return max(1, int(min(share, longestChunk.Seconds()/p.seconds, maxChunkBytes/p.bytes)))
+}
+
+// window is the number of tasks to keep published: one for each slot to work
+// on, and one for it to find when it is done. Holding back the rest lets chunks
+// follow the cost, and lets runs that share workers take turns.
+func window(slots int) int { return 2 * max(slots, 1) }

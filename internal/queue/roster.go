@@ -1,0 +1,129 @@
+package queue
+
+import (
+	"encoding/json"
+	"log/slog"
+	"sync"
+	"time"
+)
+
+const (
+	// presenceEvery is how often a worker says that it is there.
+	presenceEvery = 5 * time.Second
+	// forgetAfter is the silence after which its slots are no longer counted.
+	forgetAfter = 3 * presenceEvery
+	// maxStrangers bounds the unused workers that a run names, as a shared
+	// cluster may have thousands.
+	maxStrangers = 10
+	// maxSlots bounds one worker's slots.
+	maxSlots = 1 << 16
+)
+
+// Worker is what a worker says of itself.
+type Worker struct {
+	// ID tells apart workers of the same Name, which is a host and a process number.
+	ID   string `json:"id"`
+	Name string `json:"name"`
+	// Role is RoleLikelihood or RoleFit.
+	Role string `json:"role"`
+	// Serves is its problem file or its store.
+	Serves string `json:"serves"`
+	// Queue is empty for a fit worker whose store no run has used.
+	Queue   string `json:"queue"`
+	Release string `json:"release"`
+	Slots   int    `json:"slots"`
+	Busy    int    `json:"busy"`
+	// Done counts its evaluations or fits.
+	Done    int       `json:"done"`
+	Started time.Time `json:"started"`
+	// Draining means that it takes no more tasks.
+	Draining bool `json:"draining"`
+}
+
+// call is a coordinator's request that workers show themselves and look for work.
+type call struct {
+	Title string `json:"title"`
+	// Queues has the run's queue for each role that it needs.
+	Queues map[string]string `json:"queues"`
+}
+
+// roster is a coordinator's view of the workers in one role. It sizes chunks and
+// explains waits; no task's fate depends on it.
+type roster struct {
+	role, queue string
+	// changed gets a value when the number of slots changes.
+	changed chan struct{}
+
+	mu        sync.Mutex
+	members   map[string]member
+	total     int
+	strangers map[string]bool
+}
+
+type member struct {
+	slots int
+	seen  time.Time
+}
+
+func newRoster(role, queue string) *roster {
+	return &roster{role: role, queue: queue, changed: make(chan struct{}, 1), members: map[string]member{}, strangers: map[string]bool{}}
+}
+
+// hear takes in a message on presenceSubject.
+func (r *roster) hear(data []byte) {
+	var w Worker
+	if json.Unmarshal(data, &w) != nil || w.Role != r.role || w.Slots < 1 || w.Slots > maxSlots {
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch {
+	case w.Draining:
+		r.set(w.ID, 0)
+	case w.Queue == r.queue:
+		r.set(w.ID, w.Slots)
+	default:
+		r.set(w.ID, 0)
+		r.nameStranger(w)
+	}
+}
+
+func (r *roster) set(id string, slots int) {
+	if change := slots - r.members[id].slots; change != 0 {
+		r.total += change
+		trySend(r.changed, struct{}{})
+	}
+	if r.members[id] = (member{slots: slots, seen: time.Now()}); slots == 0 {
+		delete(r.members, id)
+	}
+}
+
+func (r *roster) nameStranger(w Worker) {
+	if r.strangers[w.ID] || len(r.strangers) == maxStrangers {
+		return
+	}
+	r.strangers[w.ID] = true
+	if r.role == RoleFit {
+		slog.Warn("a fit worker is not used, as its store differs from this run's", "worker", w.Name, "store", w.Serves, "release", w.Release)
+		return
+	}
+	slog.Warn("a likelihood worker is not used, as its model differs from this run's (in parameters, constants, expressions, data, version or files)",
+		"worker", w.Name, "problem", w.Serves, "release", w.Release)
+}
+
+// forgetSilent drops the workers that have not been heard for a while.
+func (r *roster) forgetSilent(now time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for id, m := range r.members {
+		if now.Sub(m.seen) > forgetAfter {
+			r.set(id, 0)
+		}
+	}
+}
+
+func (r *roster) slots() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.total
+}

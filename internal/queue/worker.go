@@ -1,0 +1,313 @@
+package queue
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/version"
+)
+
+// Service holds the settings that both kinds of worker have.
+type Service struct {
+	Access Access
+	// Drain, once closed, has the worker finish the items under way, return the
+	// rest, and stop. Ending the context instead returns those too.
+	Drain <-chan struct{}
+	// IdleLimit, if positive, stops a worker that has had no task for so long.
+	IdleLimit time.Duration
+}
+
+// job is what tells one kind of worker from the other.
+type job struct {
+	role, serves, span string
+	slots              int
+	// identity returns what a run must share with the worker, or "" if none can.
+	identity func(context.Context) (string, error)
+	newSlot  func() slot
+}
+
+// slot does one item at a time. An error means that the worker must stop.
+type slot interface {
+	do(ctx context.Context, input []byte) (outcome []byte, err error)
+	close() error
+}
+
+func checkSlots(slots int) error {
+	if slots < 1 || slots > maxSlots {
+		return input.Errorf("", 0, "--slots must be between 1 and %d, not %d", maxSlots, slots)
+	}
+	return nil
+}
+
+func serve(ctx context.Context, service Service, j job) error {
+	if err := checkSlots(j.slots); err != nil {
+		return err
+	}
+	l, err := service.dial(ctx)
+	if l == nil {
+		return err
+	}
+	defer l.close()
+	slog.InfoContext(ctx, "ready for tasks", "worker", processName(), "server", l.address, "serves", j.serves, "slots", j.slots)
+	w := newWorker(l, j, service)
+	err = w.serve(ctx)
+	slog.InfoContext(ctx, "stopped", "done", w.done.Load())
+	return err
+}
+
+// dial returns neither a link nor an error if the worker is to stop before NATS comes.
+func (s Service) dial(ctx context.Context) (*link, error) {
+	waiting, stop := context.WithCancel(ctx)
+	defer stop()
+	if s.IdleLimit > 0 {
+		defer time.AfterFunc(s.IdleLimit, stop).Stop()
+	}
+	go func() {
+		select {
+		case <-s.Drain:
+			stop()
+		case <-waiting.Done():
+		}
+	}()
+	l, err := dial(waiting, s.Access)
+	if ctx.Err() == nil && errors.Is(err, context.Canceled) {
+		err = nil
+	}
+	return l, err
+}
+
+// worker serves one queue. Its loop owns the slots and asks for a task for each
+// free one. Every task is an errand with a goroutine of its own.
+type worker struct {
+	job
+	service Service
+	link    *link
+	puller  *puller
+	free    []slot
+	// freed gets the slots that errands are done with, and ended the errands.
+	freed chan slot
+	ended chan *errand
+	// errands also holds those that only have a reply left to deliver.
+	errands  map[*errand]bool
+	lastTask time.Time
+	trouble  error
+	// declined is the last run that the worker said it does not serve.
+	declined   string
+	busy, done atomic.Int64
+
+	// draining ends when the worker is to take no more tasks.
+	draining context.Context
+	drain    context.CancelFunc
+
+	mu    sync.Mutex
+	state Worker
+}
+
+func newWorker(l *link, j job, service Service) *worker {
+	w := &worker{
+		job: j, service: service, link: l, puller: newPuller(l, j.slots),
+		freed: make(chan slot, j.slots), ended: make(chan *errand), errands: map[*errand]bool{}, lastTask: time.Now(),
+		state: Worker{ID: rand.Text(), Name: processName(), Role: j.role, Serves: j.serves, Release: version.String(), Slots: j.slots, Started: time.Now()},
+	}
+	for range j.slots {
+		w.free = append(w.free, j.newSlot())
+	}
+	return w
+}
+
+func (w *worker) serve(ctx context.Context) error {
+	w.draining, w.drain = context.WithCancel(ctx)
+	defer w.drain()
+	notices, unsubscribe, err := w.subscribe()
+	if err != nil {
+		return err
+	}
+	defer unsubscribe()
+	w.work(ctx, notices)
+	w.finish(ctx, notices)
+	var closing sync.WaitGroup
+	for _, s := range w.free {
+		closing.Go(func() {
+			if err := s.close(); err != nil {
+				slog.WarnContext(ctx, "a slot did not close cleanly", "cause", err)
+			}
+		})
+	}
+	closing.Wait()
+	return cmp.Or(w.trouble, ctx.Err())
+}
+
+// subscribe returns the channel of calls and withdrawals, and starts to answer
+// requests for the worker's state.
+func (w *worker) subscribe() (notices chan *nats.Msg, unsubscribe func(), err error) {
+	notices = make(chan *nats.Msg, 4096)
+	calls, callErr := w.link.conn.ChanSubscribe(callSubject, notices)
+	withdrawals, withdrawalErr := w.link.conn.ChanSubscribe(withdrawalSubject, notices)
+	requests, requestErr := w.link.conn.Subscribe(workerStateSubject, func(m *nats.Msg) { w.present(m.Reply) })
+	return notices, func() {
+		for _, s := range []*nats.Subscription{calls, withdrawals, requests} {
+			_ = s.Unsubscribe() // fails only if the connection is closed
+		}
+	}, errors.Join(callErr, withdrawalErr, requestErr)
+}
+
+// work takes tasks until the worker is to drain.
+func (w *worker) work(ctx context.Context, notices <-chan *nats.Msg) {
+	watch, presence := time.NewTicker(watchEvery), time.NewTicker(presenceEvery)
+	defer watch.Stop()
+	defer presence.Stop()
+	session := w.rejoin() //nolint:contextcheck // runs under w.draining
+	for w.draining.Err() == nil {
+		w.puller.ask(len(w.free))
+		select {
+		case m := <-w.puller.messages:
+			w.accept(ctx, m)
+		case s := <-w.freed:
+			w.release(s)
+		case e := <-w.ended:
+			w.conclude(e)
+		case m := <-notices:
+			w.heed(ctx, m)
+		case <-session.Done():
+			session = w.rejoin() //nolint:contextcheck // runs under w.draining
+		case <-presence.C:
+			w.present(presenceSubject)
+		case now := <-watch.C:
+			w.puller.watch(now)
+			w.drainIfIdle(ctx, now)
+		case <-w.service.Drain:
+			slog.InfoContext(ctx, "draining", "busy", w.slots-len(w.free))
+			w.drain()
+		case <-w.draining.Done():
+		}
+	}
+}
+
+// finish waits for the errands, and returns the tasks that were on their way.
+func (w *worker) finish(ctx context.Context, notices <-chan *nats.Msg) {
+	w.present(presenceSubject)
+	w.puller.stop()
+	w.link.flush()
+	for len(w.errands) > 0 || len(w.puller.messages) > 0 || len(w.freed) > 0 {
+		select {
+		case m := <-w.puller.messages:
+			w.accept(ctx, m)
+		case s := <-w.freed:
+			w.release(s)
+		case e := <-w.ended:
+			w.conclude(e)
+		case m := <-notices:
+			w.heed(ctx, m)
+		}
+	}
+	w.link.flush()
+}
+
+// rejoin starts afresh in the current session, and returns that.
+func (w *worker) rejoin() context.Context {
+	session := w.link.session()
+	w.fail(w.link.broken())
+	w.puller.restart(w.findQueue())
+	w.present(presenceSubject)
+	return session
+}
+
+// findQueue is called again at each call, as a store may be new or made anew.
+func (w *worker) findQueue() string {
+	identity, err := w.identity(w.draining)
+	if w.draining.Err() == nil {
+		w.fail(err)
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.state.Queue = ""; identity != "" {
+		w.state.Queue = queueName(w.role, identity)
+	}
+	return w.state.Queue
+}
+
+func (w *worker) heed(ctx context.Context, notice *nats.Msg) {
+	if notice.Subject == withdrawalSubject {
+		for e := range w.errands {
+			e.withdrawIf(string(notice.Data))
+		}
+		return
+	}
+	var c call
+	if json.Unmarshal(notice.Data, &c) != nil || c.Queues[w.role] == "" || w.draining.Err() != nil {
+		return
+	}
+	if queue := w.findQueue(); queue == c.Queues[w.role] || queue != w.puller.queue { //nolint:contextcheck // runs under w.draining
+		w.puller.restart(queue)
+	} else if c.Title != w.declined {
+		w.declined = c.Title
+		slog.InfoContext(ctx, "a run needs another model or store than this worker has", "run", c.Title)
+	}
+	w.present(presenceSubject)
+}
+
+func (w *worker) accept(ctx context.Context, m *nats.Msg) {
+	if !w.puller.received(m) {
+		return
+	}
+	e, err := newErrand(ctx, w, m)
+	if err != nil {
+		slog.WarnContext(ctx, "a task is dropped", "subject", m.Subject, "cause", err)
+		_ = m.Term() // or else it comes again, and is dropped again
+		return
+	}
+	// A task can come with no slot free if it answers a request that was given up.
+	var s slot
+	if last := len(w.free) - 1; last >= 0 && !e.repeated && w.draining.Err() == nil {
+		s, w.free = w.free[last], w.free[:last]
+		w.busy.Add(1)
+	}
+	w.errands[e] = true
+	go func() {
+		e.run(s)
+		w.ended <- e
+	}()
+}
+
+func (w *worker) release(s slot) {
+	w.free, w.lastTask = append(w.free, s), time.Now()
+	w.busy.Add(-1)
+}
+
+func (w *worker) conclude(e *errand) {
+	delete(w.errands, e)
+	w.fail(e.trouble)
+}
+
+// fail stops the worker, unless err is nil.
+func (w *worker) fail(err error) {
+	if err != nil {
+		w.trouble = cmp.Or(w.trouble, err)
+		w.drain()
+	}
+}
+
+func (w *worker) drainIfIdle(ctx context.Context, now time.Time) {
+	if limit := w.service.IdleLimit; limit > 0 && len(w.free) == w.slots && now.Sub(w.lastTask) > limit {
+		slog.InfoContext(ctx, "no task has come for a while", "idle", limit)
+		w.drain()
+	}
+}
+
+// present publishes the worker's state. The lock keeps a message from overtaking a newer one.
+func (w *worker) present(subject string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.state.Busy, w.state.Done, w.state.Draining = int(w.busy.Load()), int(w.done.Load()), w.draining.Err() != nil
+	w.link.announce(subject, toJSON(w.state))
+}
