@@ -3,6 +3,7 @@ package human
 
 import (
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -62,3 +63,22 @@ func Plain(text string) string {
 	}
 	return plain.String()
 }
+
+// Line is Plain for text that must stay on one line, such as a table's cell.
+func Line(text string) string { return Plain(lineBreaks.Replace(text)) }
+
+var lineBreaks = strings.NewReplacer("\r\n", " ", "\n", " ", "\t", " ")
+
+// Command writes a command line that a POSIX shell reads back as these words.
+func Command(words ...string) string {
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		quoted[i] = word
+		if !shellWord.MatchString(word) {
+			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(quoted, " ")
+}
+
+var shellWord = regexp.MustCompile(`^[\pL\pN_./:=,@+-]+$`)

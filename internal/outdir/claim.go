@@ -51,26 +51,26 @@ func isNotFolder(err error) bool { return errors.Is(err, syscall.ENOTDIR) }
 
 // Retire moves the claimed files that exist to the folder Previous, in the
 // order given, so that they cannot pass for the results of a run that has begun
-// since. It reports whether there were any.
-func (d *Dir) Retire(names []string) (bool, error) {
+// since.
+func (d *Dir) Retire(names []string) error {
 	present := slices.DeleteFunc(slices.Clone(names), func(name string) bool {
 		_, err := os.Lstat(d.Path(name))
 		return err != nil
 	})
 	if len(present) == 0 {
-		return false, nil
+		return nil
 	}
 	for _, name := range names {
 		if err := os.Remove(d.Path(path.Join(Previous, name))); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return false, err
+			return err
 		}
 	}
 	for _, name := range present {
 		if err := move(d.Path(name), d.Path(path.Join(Previous, name))); err != nil {
-			return false, err
+			return err
 		}
 	}
-	return true, nil
+	return nil
 }
 
 func move(from, to string) error {

@@ -2,6 +2,7 @@ package progress
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -12,33 +13,30 @@ import (
 // Status is where a run stands.
 type Status struct {
 	Phase string
-	Facts []Fact
 	// Done counts the work that this process has seen done, and Remaining
 	// guesses what is to come. Together they give the time left, if both are
 	// positive.
 	Done, Remaining int
+
+	full, brief []string
 }
 
-// Fact is one figure with its label. Brief stands in on a narrow terminal.
-type Fact struct {
-	Full, Brief string
+// Add appends a figure with its label. brief stands in on a narrow terminal.
+func (s *Status) Add(full, brief string) {
+	s.full, s.brief = append(slices.Clip(s.full), full), append(slices.Clip(s.brief), brief)
 }
 
 // line words the status in at most room characters, or any number if room is 0.
 func (s Status) line(elapsed time.Duration, room int) string {
-	var full, brief []string
-	for _, fact := range s.Facts {
-		full, brief = append(full, fact.Full), append(brief, fact.Brief)
-	}
 	if s.Done > 0 && s.Remaining > 0 {
 		left := human.Seconds(max(1, elapsed.Seconds()*float64(s.Remaining)/float64(s.Done)))
-		full, brief = append(full, "about "+left+" left"), append(brief, left+" left")
+		s.Add("about "+left+" left", left+" left")
 	}
-	line := fmt.Sprintf("[%s] %s: %s", clock(elapsed), s.Phase, strings.Join(full, ", "))
+	line := fmt.Sprintf("[%s] %s: %s", clock(elapsed), s.Phase, strings.Join(s.full, ", "))
 	if room == 0 || utf8.RuneCountInString(line) <= room {
 		return line
 	}
-	return fmt.Sprintf("%.*s", room, clock(elapsed)+" "+s.Phase+": "+strings.Join(brief, ", "))
+	return fmt.Sprintf("%.*s", room, clock(elapsed)+" "+s.Phase+": "+strings.Join(s.brief, ", "))
 }
 
 func clock(elapsed time.Duration) string {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 
+	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
 
@@ -19,9 +20,16 @@ const (
 	MapFile         = "map.json"
 )
 
+// The kinds of run.
+const (
+	KindPosterior  = string(artifact.PosteriorMap)
+	KindEvent      = string(artifact.EventMap)
+	KindLearned    = string(artifact.LearnedMap)
+	KindSimulation = "simulation"
+)
+
 // Summary is summary.json. The parts that do not belong to its kind are nil.
 type Summary struct {
-	// Kind is that of the map: posterior, event or learned.
 	Kind     string       `json:"kind"`
 	Status   infer.Status `json:"status"`
 	Warnings []string     `json:"warnings"`
@@ -44,7 +52,7 @@ type Origin struct {
 	Release string `json:"release"`
 }
 
-// Sampling describes the evaluations and weights of a posterior or an event.
+// Sampling describes a run's evaluations and, unless it is a simulation, their weights.
 type Sampling struct {
 	Evaluations       int    `json:"evaluations"`
 	FailedEvaluations int    `json:"failed_evaluations"`

@@ -14,9 +14,8 @@ import (
 // tableRows is as many quantities as fit a screen beside the verdict.
 const tableRows = 30
 
-// Verdict returns the closing words of a run: a table of the quantities, the
-// main figures, whether to trust them, and the warnings.
-func (s Summary) Verdict() string {
+// Findings returns a table of the quantities and the run's main figures, for a terminal.
+func (s Summary) Findings() string {
 	var text strings.Builder
 	if len(s.Parameters) > 0 {
 		text.WriteString(s.table() + "\n")
@@ -24,11 +23,16 @@ func (s Summary) Verdict() string {
 	for _, line := range s.figures() {
 		text.WriteString(line + "\n")
 	}
-	text.WriteString("\n" + s.judgement() + "\n")
-	for _, warning := range s.Warnings {
-		text.WriteString("Warning: " + warning + "\n")
-	}
 	return human.Plain(text.String())
+}
+
+// Verdict says whether to trust the findings, and gives the warnings.
+func (s Summary) Verdict() string {
+	text := s.judgement() + "\n"
+	for _, warning := range s.Warnings {
+		text += "Warning: " + warning + "\n"
+	}
+	return human.Plain(text)
 }
 
 func (s Summary) judgement() string {
@@ -47,20 +51,20 @@ func (s Summary) judgement() string {
 func (s Summary) figures() []string {
 	var lines []string
 	if s.Event != nil {
-		lines = append(lines, fmt.Sprintf("Probability of %s: %s ± %s", s.Condition, s.Probability.digits(3), s.ProbabilitySE.digits(2)))
+		lines = append(lines, fmt.Sprintf("Probability of %s: %s ± %s", s.Condition, s.Probability.Digits(3), s.ProbabilitySE.Digits(2)))
 	}
 	if s.Evidence != nil {
-		lines = append(lines, fmt.Sprintf("Log evidence %s ± %s", s.LogEvidence.decimals(3), s.LogEvidenceSE.decimals(3)))
+		lines = append(lines, fmt.Sprintf("Log evidence %s ± %s", s.LogEvidence.Decimals(3), s.LogEvidenceSE.Decimals(3)))
 	}
 	if s.Sampling != nil {
 		lines = append(lines,
 			fmt.Sprintf("ESS %s from %s (%s failed), Pareto k %s",
-				human.Int(int(s.ESS.orZero())), human.Count(s.Evaluations, "evaluation"), human.Int(s.FailedEvaluations), s.ParetoK.decimals(2)),
-			fmt.Sprintf("Map of %s with efficiency %s", human.Count(s.Layers, "layer"), s.MapEfficiency.digits(2)))
+				human.Int(int(s.ESS.orZero())), human.Count(s.Evaluations, "evaluation"), human.Int(s.FailedEvaluations), s.ParetoK.Decimals(2)),
+			fmt.Sprintf("Map of %s with efficiency %s", human.Count(s.Layers, "layer"), s.MapEfficiency.Digits(2)))
 	}
 	if s.Learning != nil {
 		lines = append(lines,
-			fmt.Sprintf("Held-out log-likelihood %s a row; a Gaussian's is %s", s.HeldOut.decimals(3), s.GaussianHeldOut.decimals(3)),
+			fmt.Sprintf("Held-out log-likelihood %s a row; a Gaussian's is %s", s.HeldOut.Decimals(3), s.GaussianHeldOut.Decimals(3)),
 			fmt.Sprintf("Map of %s from %s", human.Count(s.Layers, "layer"), human.Count(s.Rows, "row")))
 	}
 	return lines
@@ -73,14 +77,19 @@ func (s Summary) table() string {
 	}
 	rows := [][]string{{"", "mean", "sd", "5%", "50%", "95%"}}
 	for _, q := range shown {
-		n := q.significantDigits()
-		rows = append(rows, []string{q.Name, q.Mean.digits(n), q.SD.digits(3), q.Q05.digits(n), q.Q50.digits(n), q.Q95.digits(n)})
+		rows = append(rows, append([]string{human.Line(q.Name)}, q.Cells()...))
 	}
 	table := align(rows)
 	if hidden := len(s.Parameters) - len(shown); hidden > 0 {
 		table += fmt.Sprintf("and %s more in %s\n", human.Int(hidden), SummaryFile)
 	}
 	return table
+}
+
+// Cells writes the mean, the sd and the three quantiles.
+func (q Quantity) Cells() []string {
+	n := q.significantDigits()
+	return []string{q.Mean.Digits(n), q.SD.Digits(3), q.Q05.Digits(n), q.Q50.Digits(n), q.Q95.Digits(n)}
 }
 
 // significantDigits are enough to tell the quantiles apart, however narrow the
@@ -116,17 +125,19 @@ func (n Number) orZero() Number {
 	return n
 }
 
-func (n Number) digits(count int) string {
+// Digits writes the number with that many significant digits, or "n/a".
+func (n Number) Digits(count int) string {
 	if !n.finite() {
 		return "n/a"
 	}
 	if size := math.Abs(float64(n)); size >= math.Pow10(count-1) && size < 1e7 {
-		return n.decimals(0)
+		return n.Decimals(0)
 	}
 	return strings.TrimSuffix(fmt.Sprintf("%#.*g", count, float64(n)), ".")
 }
 
-func (n Number) decimals(count int) string {
+// Decimals writes the number with that many decimals, or "n/a".
+func (n Number) Decimals(count int) string {
 	if !n.finite() {
 		return "n/a"
 	}

@@ -1,0 +1,81 @@
+package progress
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+)
+
+// screen is a display's output and clock.
+type screen struct {
+	strings.Builder
+	elapsed time.Duration
+}
+
+func (s *screen) now() time.Time { return time.Unix(0, 0).Add(s.elapsed) }
+
+// visible plays the carriage returns, as a terminal would.
+func (s *screen) visible() string {
+	lines := strings.Split(s.String(), "\n")
+	for i, line := range lines {
+		var shown []rune
+		for part := range strings.SplitSeq(line, "\r") {
+			over := []rune(part)
+			shown = append(over, shown[min(len(over), len(shown)):]...)
+		}
+		lines[i] = strings.TrimRight(string(shown), " ")
+	}
+	return strings.Join(lines, "\n")
+}
+
+func status(phase string, done, remaining int) Status {
+	s := Status{Phase: phase, Done: done, Remaining: remaining}
+	s.Add(fmt.Sprint(done, " evaluations"), fmt.Sprint(done, " evals"))
+	return s
+}
+
+func TestATerminalHasOneLiveLineBelowTheMessages(t *testing.T) {
+	var s screen
+	width := 80
+	d := newDisplay(&s, func() int { return width }, s.now)
+	expect := func(want string) {
+		t.Helper()
+		if got := s.visible(); got != want {
+			t.Errorf("the screen shows %q, want %q", got, want)
+		}
+	}
+	s.elapsed = time.Minute
+	d.Show(status("tempering", 100, 300))
+	expect("[1:00] tempering: 100 evaluations, about 3 min left")
+	d.Show(status("final", 400, 0))
+	expect("[1:00] final: 400 evaluations")
+	fmt.Fprintln(d, "hello")
+	width = 25
+	d.refresh()
+	expect("hello\n1:00 final: 400 evals")
+	d.Close()
+	d.refresh()
+	expect("hello\n")
+}
+
+func TestALogOfALongRunStaysShort(t *testing.T) {
+	var s screen
+	d := newDisplay(&s, nil, s.now)
+	for second := range 3600 {
+		s.elapsed = time.Duration(second) * time.Second
+		d.Show(status("tempering", second, 0))
+		d.refresh()
+	}
+	s.elapsed = time.Hour
+	d.Show(status("final", 3600, 0))
+	s.elapsed = 2 * time.Hour
+	d.refresh()
+	log := s.String()
+	if lines := strings.Count(log, "\n"); lines < 20 || lines > 80 || strings.Contains(log, "\r") {
+		t.Errorf("an hour gave %d lines, want some dozens of plain ones", lines)
+	}
+	if want := "\n[1:00:00] final: 3600 evaluations\n"; !strings.HasSuffix(log, want) {
+		t.Errorf("the log should end with the new phase, once:\n%s", log)
+	}
+}
