@@ -3,89 +3,75 @@ package learn
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/mdn"
 	"github.com/knothe-maps/knothe/pkg/layer"
 	"github.com/knothe-maps/knothe/pkg/sdp"
 	"github.com/knothe-maps/knothe/pkg/task"
 )
 
 const (
-	layerFloor   = 0.02
 	layerPenalty = 0.3
-	// The solver's gap is about the square root of what it leaves to gain.
-	layerTolerance  = 1e-2
-	layerIterations = 300
+	// A layer has a few hundred unknowns. It takes this many rows at most, picked afresh.
+	layerRows = 10_000
 )
 
-// stack is the outcome of Algorithm 1.
+// stack is one run of the paper's Algorithm 1. Each layer is fitted to the
+// training points after they have diffused for a shorter time than for the last,
+// and been pulled back through the earlier layers.
 type stack struct {
-	layers []layer.Layer
-	// curve[ℓ] is the held-out log-likelihood with ℓ layers, of which kept are worth keeping.
+	fold int
+	// base is the preconditioner, and training holds the rows pulled back through it.
+	base     *layer.Map
+	training [][]float64
+	layers   []layer.Layer
+	// held is the validation rows pulled back through all the layers, with logDet.
+	held   [][]float64
+	logDet []float64
+	// curve[ℓ] is their mean log-density with ℓ layers. It peaks at best, where the rows' own is logProb.
 	curve    []float64
-	kept     int
-	warnings []string
+	best     int
+	logProb  []float64
+	unsolved int
 }
 
-// layerSpec asks for one sum-of-squares layer. The fit's data are its points.
-type layerSpec struct {
-	Given   int     `json:"given"`
-	Rank    int     `json:"rank"`
-	Degree  int     `json:"degree"`
-	Random  bool    `json:"random"`
-	Penalty float64 `json:"penalty"`
-	Seed    uint64  `json:"seed"`
-}
-
-// diffuse is the paper's Algorithm 1, with the first fold for validation. Each
-// layer is fitted to the training points after they have diffused for a shorter
-// time than the last, and been pulled back through the earlier layers.
-func (r *run) diffuse(ctx context.Context, points [][]float64, start float64) (*stack, error) {
-	training, held := split(points, r.fold, 0)
-	first := conditionalLogProb(held, make([]float64, len(held)), r.given)
-	best, logDet := first, make([]float64, len(held))
-	s := &stack{curve: []float64{start}}
-	unsolved := 0
-	for l := 1; r.Diffusion.continues(l, s.kept); l++ {
-		next, status, err := r.nextLayer(ctx, training, s.layers)
+// diffuse grows the stacks side by side, a layer each at a time.
+func (r *run) diffuse(ctx context.Context, f *frame) ([]*stack, error) {
+	stacks := make([]*stack, r.Diffusion.Stacks)
+	for fold := range stacks {
+		var err error
+		if stacks[fold], err = r.newStack(f, fold); err != nil {
+			return nil, err
+		}
+	}
+	growing, done := slices.Clone(stacks), 0
+	for len(growing) > 0 {
+		jobs := make([]job, len(growing))
+		for i, s := range growing {
+			jobs[i] = job{fmt.Sprintf("layer-%d-%d", s.fold, len(s.layers)+1), func() (task.Fit, error) { return r.nextLayer(s) }}
+		}
+		outcomes, err := r.fitter.do(ctx, jobs)
 		if err != nil {
 			return nil, err
 		}
-		if status != sdp.Solved {
-			unsolved++
+		for i, s := range growing {
+			if err := s.add(outcomes[i], r.given); err != nil {
+				return nil, fmt.Errorf("learn: reading the fit %s: %w", jobs[i].name, err)
+			}
 		}
-		var added []float64
-		if held, added, err = next.Pullback(held); err != nil {
-			return nil, err
-		}
-		floats.Add(logDet, added)
-		logProb := conditionalLogProb(held, logDet, r.given)
-		s.layers, s.curve = append(s.layers, next.Layers()...), append(s.curve, start+stat.Mean(logProb, nil)-stat.Mean(first, nil))
-		if s.curve[l] > s.curve[s.kept] {
-			s.kept, best = l, logProb
-		}
-		r.report(Progress{Stage: "layers", Done: l, LogLikelihood: s.curve[s.kept]})
+		done += len(jobs)
+		r.report(Progress{Stage: "layers", Done: done, LogLikelihood: slices.Max(meanCurve(stacks))})
+		growing = slices.DeleteFunc(growing, func(s *stack) bool { return !r.Diffusion.continues(len(s.layers)+1, s.best) })
 	}
-	// The points are single networks' residuals. Their average is better than
-	// any of them, so layers that barely help the one would harm the other.
-	if r.Preconditioner == Networks && !clearlyBetter(best, first, 3) {
-		s.kept = 0
-	}
-	if s.kept > 0 && unsolved > 0 {
-		s.warnings = append(s.warnings, fmt.Sprintf(
-			"The solver stopped short of its tolerance on %d of %d layers. The density and its score are valid, but a lower degree or rank may do better.", unsolved, len(s.layers)))
-	}
-	return s, nil
+	return stacks, nil
 }
 
 // continues reports whether to fit layer ℓ, when the best so far has that many layers.
@@ -93,32 +79,51 @@ func (d *Diffusion) continues(l, best int) bool {
 	return l <= d.Layers || d.Scheduler == OpenEnded && l <= maxLayers && l <= max(best, d.Layers-1)+d.Patience
 }
 
-func (r *run) nextLayer(ctx context.Context, training [][]float64, earlier []layer.Layer) (*layer.Map, sdp.Status, error) {
-	d, l, dim := &r.Diffusion, len(earlier)+1, len(training[0])
-	rng := r.stream("layer", l)
-	sofar, err := layer.NewMap(dim, earlier...)
-	if err != nil {
-		return nil, "", err
+func (r *run) newStack(f *frame, fold int) (*stack, error) {
+	conditionals := slices.Collect(slices.Chunk(f.foldLines[fold][r.given:], 1))
+	if r.Preconditioner == Standardize {
+		for k := range conditionals {
+			conditionals[k] = []mdn.Expert{{Slopes: make([]float64, r.given+k), Scale: 1}}
+		}
 	}
-	points, _, err := sofar.Pullback(blur(training, r.given, d.time(l), d.Paths, rng))
+	base, err := triangularMap(r.given, f.warps[r.given:], conditionals)
 	if err != nil {
-		return nil, "", err
+		return nil, err
+	}
+	points := kernel.FromRows(r.rows).AllRows()
+	for i, point := range points {
+		copy(point, f.points[i][:r.given])
+	}
+	points, logDet, err := base.Pullback(points)
+	if err != nil {
+		return nil, err
+	}
+	s := &stack{fold: fold, base: base}
+	s.training, s.held = split(points, r.fold, fold)
+	_, s.logDet = split(logDet, r.fold, fold)
+	s.validate(r.given)
+	return s, nil
+}
+
+func (r *run) nextLayer(s *stack) (task.Fit, error) {
+	d, l := &r.Diffusion, len(s.layers)+1
+	rng, rows := r.stream("layer", l*folds+s.fold), s.training
+	if len(rows) > layerRows {
+		rows = slices.Clone(rows)
+		rng.Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })
+		rows = rows[:layerRows]
+	}
+	earlier, err := layer.NewMap(s.base.Dim(), s.layers...)
+	if err != nil {
+		return task.Fit{}, err
+	}
+	points, _, err := earlier.Pullback(blur(rows, r.given, d.time(l), d.Paths, rng))
+	if err != nil {
+		return task.Fit{}, err
 	}
 	// Copies of a row are not new evidence, so they must not weaken the penalty.
 	spec := layerSpec{Given: r.given, Rank: d.Rank, Degree: d.Degree, Random: d.RandomSubspaces, Penalty: layerPenalty * float64(d.Paths), Seed: rng.Uint64()}
-	j, err := newJob(fmt.Sprintf("layer-%d", l), layerKind, encodeRows(points), spec)
-	if err != nil {
-		return nil, "", err
-	}
-	outcomes, err := r.fitter.do(ctx, []job{j})
-	if err != nil {
-		return nil, "", err
-	}
-	var next layer.Map
-	if err := json.Unmarshal(outcomes[0].Payload, &next); err != nil {
-		return nil, "", fmt.Errorf("learn: reading the fit %s: %w", j.name, err)
-	}
-	return &next, sdp.Status(outcomes[0].Status), nil
+	return newFit(layerKind, encodeRows(points), spec)
 }
 
 // blur returns copies of each point after time t of the Ornstein–Uhlenbeck
@@ -134,45 +139,41 @@ func blur(points [][]float64, given int, t float64, paths int, rng *rand.Rand) [
 	return blurred
 }
 
-// conditionalLogProb adds to logDet the reference's log-density of all but the given coordinates.
-func conditionalLogProb(reference [][]float64, logDet []float64, given int) []float64 {
-	logProb := slices.Clone(logDet)
-	for i, point := range reference {
-		for _, xi := range point[given:] {
-			logProb[i] += normal.LogProb(xi)
-		}
+func (s *stack) add(fitted task.Fitted, given int) error {
+	var next layer.Map
+	if err := json.Unmarshal(fitted.Payload, &next); err != nil {
+		return err
 	}
-	return logProb
+	held, logDet, err := next.Pullback(s.held)
+	if err != nil {
+		return err
+	}
+	s.layers, s.held = append(s.layers, next.Layers()...), held
+	floats.Add(s.logDet, logDet)
+	s.validate(given)
+	if sdp.Status(fitted.Status) != sdp.Solved {
+		s.unsolved++
+	}
+	return nil
 }
 
-func fitLayer(ctx context.Context, data *mat.Dense, spec layerSpec) (task.Fitted, error) {
-	n, dim := data.Dims()
-	if spec.Given < 0 || spec.Given >= dim || spec.Rank > dim || spec.Rank < 1+min(1, spec.Given) {
-		return task.Fitted{}, errors.New("its settings do not suit its data")
+func (s *stack) validate(given int) {
+	logProb := conditionalLogProb(s.held, s.logDet, given)
+	s.curve = append(s.curve, stat.Mean(logProb, nil))
+	if last := len(s.curve) - 1; last == 0 || s.curve[last] > s.curve[s.best] {
+		s.best, s.logProb = last, logProb
 	}
-	points := kernel.Wrap(n, dim, data.RawMatrix().Data)
-	opts := layer.SoSOptions{
-		Given: spec.Given, Degree: spec.Degree, Floor: layerFloor, Penalty: spec.Penalty,
-		Solver: sdp.Options{Tolerance: layerTolerance, MaxIterations: layerIterations},
-	}
-	if spec.Rank < dim {
-		space, err := findSubspace(points, spec, rand.New(rand.NewPCG(spec.Seed, 0)))
-		if err != nil {
-			return task.Fitted{}, err
+}
+
+// meanCurve averages the stacks' curves. One that has stopped keeps its last value.
+func meanCurve(stacks []*stack) []float64 {
+	var mean []float64
+	for l := 0; slices.ContainsFunc(stacks, func(s *stack) bool { return l < len(s.curve) }); l++ {
+		var sum float64
+		for _, s := range stacks {
+			sum += s.curve[min(l, len(s.curve)-1)]
 		}
-		opts.Directions, opts.Given = space.AllRows(), givenRank(spec, dim)
+		mean = append(mean, sum/float64(len(stacks)))
 	}
-	if err := ctx.Err(); err != nil {
-		return task.Fitted{}, err
-	}
-	fitted, report, err := layer.FitSoS(layer.Data{Points: points.AllRows()}, opts)
-	if err != nil {
-		return task.Fitted{}, err
-	}
-	single, err := layer.NewMap(dim, fitted)
-	if err != nil {
-		return task.Fitted{}, err
-	}
-	payload, err := json.Marshal(single)
-	return task.Fitted{Payload: payload, Status: string(report.Status)}, err
+	return mean
 }

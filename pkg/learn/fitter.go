@@ -21,12 +21,13 @@ const fitsVersion = 1
 // job is a fit with a name that is unique within its run.
 type job struct {
 	name string
-	task.Fit
+	// build is called only if the outcome is not stored, and beside other jobs' builds.
+	build func() (task.Fit, error)
 }
 
-func newJob[Spec any](name, kind string, data []byte, spec Spec) (job, error) {
+func newFit[Spec any](kind string, data []byte, spec Spec) (task.Fit, error) {
 	encoded, err := json.Marshal(spec)
-	return job{name, task.Fit{Kind: kind, Data: data, Spec: encoded}}, err
+	return task.Fit{Kind: kind, Data: data, Spec: encoded}, err
 }
 
 // fitter does each job once, and keeps its outcome if there is a store.
@@ -46,25 +47,25 @@ func storePrefix(d *dataset, opts Options) string {
 
 func (f *fitter) do(ctx context.Context, jobs []job) ([]task.Fitted, error) {
 	outcomes := make([]task.Fitted, len(jobs))
-	var pending []int
-	var fits []task.Fit
+	var places []int
+	var pending []job
 	for i, j := range jobs {
 		found, err := f.load(ctx, j.name, &outcomes[i])
 		if err != nil {
 			return nil, err
 		}
 		if !found {
-			pending, fits = append(pending, i), append(fits, j.Fit)
+			places, pending = append(places, i), append(pending, j)
 		}
 	}
-	if len(fits) == 0 {
+	if len(pending) == 0 {
 		return outcomes, ctx.Err()
 	}
-	fresh, err := f.fit(ctx, fits)
+	fresh, err := f.fit(ctx, pending)
 	if err != nil {
 		return nil, err
 	}
-	for k, i := range pending {
+	for k, i := range places {
 		outcomes[i] = fresh[k]
 		if f.Store == nil {
 			continue
@@ -92,18 +93,20 @@ func (f *fitter) load(ctx context.Context, name string, outcome *task.Fitted) (f
 	return err == nil, err
 }
 
-func (f *fitter) fit(ctx context.Context, fits []task.Fit) ([]task.Fitted, error) {
-	if f.Fitter != nil {
-		return f.Fitter.Fit(ctx, fits)
-	}
-	outcomes := make([]task.Fitted, len(fits))
-	group, ctx := errgroup.WithContext(ctx)
+func (f *fitter) fit(ctx context.Context, jobs []job) ([]task.Fitted, error) {
+	fits, outcomes := make([]task.Fit, len(jobs)), make([]task.Fitted, len(jobs))
+	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(cmp.Or(max(f.Slots, 0), runtime.GOMAXPROCS(0)))
-	for i, fit := range fits {
+	for i, j := range jobs {
 		group.Go(func() (err error) {
-			outcomes[i], err = Fit(ctx, fit)
+			if fits[i], err = j.build(); err == nil && f.Fitter == nil {
+				outcomes[i], err = Fit(groupCtx, fits[i])
+			}
 			return err
 		})
 	}
-	return outcomes, group.Wait()
+	if err := group.Wait(); err != nil || f.Fitter == nil {
+		return outcomes, err
+	}
+	return f.Fitter.Fit(ctx, fits)
 }

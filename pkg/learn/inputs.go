@@ -36,21 +36,13 @@ func (s *sample) newInputs(f *frame, experts [][]mdn.Expert) (*inputs, error) {
 		return nil, nil //nolint:nilnil // a joint density has no inputs
 	}
 	if experts == nil {
-		training, _ := split(f.points, s.fold, 0)
-		linear, err := mdn.Gaussian(training)
-		if err != nil {
-			return nil, err
-		}
-		experts = slices.Collect(slices.Chunk(linear[:s.given], 1))
+		experts = slices.Collect(slices.Chunk(f.foldLines[0][:s.given], 1))
 	}
-	layers, err := baseLayers(0, f.warps[:s.given], experts)
+	density, err := triangularMap(0, f.warps[:s.given], experts)
 	if err != nil {
 		return nil, err
 	}
-	in := &inputs{}
-	if in.Density, err = layer.NewMap(s.given, layers...); err != nil {
-		return nil, err
-	}
+	in := &inputs{Density: density}
 	_, held := split(s.recorded, s.fold, 0)
 	for i, row := range held {
 		held[i] = row[:s.given]

@@ -1,9 +1,9 @@
 // Package learn estimates a density, or a conditional density, from samples.
 //
-// The result is one transport map. Next to the data it has a transform of each
-// column and a triangular layer of small neural networks. On those it stacks
-// sum-of-squares layers along a diffusion, by Algorithm 1 of Zanger, Zahm, Cui
-// and Schreiber (arXiv:2402.17943). docs/learning.md describes the method.
+// It runs Algorithm 1 of Zanger, Zahm, Cui and Schreiber (arXiv:2402.17943), which
+// stacks sum-of-squares layers along a diffusion, and blends the result with a
+// triangular map of small neural networks, in the proportion that suits held-out
+// rows best. docs/learning.md describes the method.
 package learn
 
 import (
@@ -11,10 +11,9 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/knothe-maps/knothe/pkg/layer"
+	"github.com/knothe-maps/knothe/pkg/internal/mdn"
 )
 
 // Table holds samples, one a row. NaN marks a missing cell.
@@ -32,10 +31,12 @@ type Result struct {
 	Rows int
 	// LogLikelihood is the model's, and GaussianLogLikelihood a plain Gaussian's.
 	LogLikelihood, GaussianLogLikelihood float64
-	// Curve[ℓ] is the log-likelihood with ℓ sum-of-squares layers, for all that
-	// were tried. The model keeps SoSLayers of them.
-	Curve     []float64
+	// Curve[ℓ] is Algorithm 1's log-likelihood with ℓ layers, averaged over its stacks.
+	Curve []float64
+	// SoSLayers counts the model's sum-of-squares layers, in all stacks together.
+	// SoSWeight is their share of the density; the networks have the rest.
 	SoSLayers int
+	SoSWeight float64
 	// Warnings say which rows and columns were left out or are doubtful, and what to do.
 	Warnings []string
 }
@@ -51,23 +52,42 @@ func Density(ctx context.Context, table Table, opts Options) (*Result, error) {
 		return nil, err
 	}
 	r := &run{Options: opts, sample: newSample(data, opts.stream("sample", 0)), fitter: &fitter{opts.Backend, storePrefix(data, opts)}}
-	base, err := r.precondition(ctx)
+	plain, err := r.newFrame(linearWarps(r.rows))
 	if err != nil {
 		return nil, err
 	}
-	result := &Result{Rows: len(data.rows), GaussianLogLikelihood: base.gaussianLogLikelihood}
-	stack, err := r.diffuse(ctx, base.residuals, stat.Mean(base.logProb, nil))
+	result, err := r.learn(ctx, plain)
 	if err != nil {
 		return nil, err
 	}
-	result.Curve, result.SoSLayers, result.LogLikelihood = stack.curve, stack.kept, stack.curve[stack.kept]
-	transport, err := layer.NewMap(len(data.names), slices.Concat(base.layers, stack.layers[:stack.kept])...)
-	if err != nil {
-		return nil, err
-	}
-	result.Model = &Model{names: data.names, transport: transport, inputs: base.inputs}
-	result.Warnings = slices.Concat(data.warnings, r.sample.warnings, stack.warnings)
+	result.Model.names, result.Rows = data.names, len(data.rows)
+	result.GaussianLogLikelihood = stat.Mean(r.validated(plain.logProb), nil)
+	result.Warnings = slices.Concat(data.warnings, r.warnings, result.Warnings)
 	return result, nil
+}
+
+func (r *run) learn(ctx context.Context, f *frame) (result *Result, err error) {
+	if r.Preconditioner == Affine {
+		if f, err = r.warpIfBetter(f); err != nil {
+			return nil, err
+		}
+	}
+	stacks, err := r.diffuse(ctx, f)
+	if err != nil {
+		return nil, err
+	}
+	var networks *estimate
+	var inputExperts [][]mdn.Expert
+	if !r.SoSOnly {
+		if networks, inputExperts, err = r.fitNetworks(ctx, f); err != nil {
+			return nil, err
+		}
+	}
+	if result, err = r.blend(stacks, networks); err != nil {
+		return nil, err
+	}
+	result.Model.inputs, err = r.newInputs(f, inputExperts)
+	return result, err
 }
 
 // run is one call of Density.
@@ -91,11 +111,4 @@ func (o *Options) report(p Progress) {
 	if o.Progress != nil {
 		o.Progress(p)
 	}
-}
-
-// clearlyBetter reports whether the first log-likelihoods beat the second, row
-// by row, by that many standard errors.
-func clearlyBetter(first, second []float64, errors float64) bool {
-	mean, deviation := stat.MeanStdDev(floats.SubTo(make([]float64, len(first)), first, second), nil)
-	return mean > errors*stat.StdErr(deviation, float64(len(first)))
 }

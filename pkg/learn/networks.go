@@ -9,7 +9,9 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/mdn"
@@ -27,26 +29,39 @@ type networkSpec struct {
 	Seed   uint64     `json:"seed"`
 }
 
-// addNetworks replaces each column's linear fit by the average of one network a
-// fold, where those do better. It also returns a rough fit of the given columns.
-func (r *run) addNetworks(ctx context.Context, f *frame) (inputExperts [][]mdn.Expert, err error) {
-	specs := r.networkSpecs()
-	experts, err := r.trainNetworks(ctx, r.networkData(f), specs)
+// fitNetworks models each column, given those before it, by the average of one
+// network a fold, or by a line where that does as well. It also returns a rough
+// fit of the given columns.
+func (r *run) fitNetworks(ctx context.Context, f *frame) (e *estimate, inputExperts [][]mdn.Expert, err error) {
+	experts, err := r.trainNetworks(ctx, r.networkData(f), r.networkSpecs())
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	for _, expert := range experts[:r.given] {
 		// Here outliers should be as surprising as they can be.
 		expert.Fallback = 0
 		inputExperts = append(inputExperts, []mdn.Expert{expert})
 	}
-	for k, byFold := range slices.Collect(slices.Chunk(experts[r.given:], r.folds)) {
+	e = &estimate{logProb: slices.Clone(f.logSlopes)}
+	var conditionals [][]mdn.Expert
+	for k, byFold := range slices.Collect(slices.Chunk(experts[r.given:], folds)) {
+		logProb, lineLogProb := r.crossValidate(f.points, byFold), r.crossValidate(f.points, f.linesByFold(r.given+k))
 		// Stopping each network at its best flatters it a little.
-		if fit := r.crossFit(f.points, byFold, byFold...); clearlyBetter(fit.logProb, f.fits[k].logProb, 1) {
-			f.fits[k] = fit
+		if !clearlyBetter(logProb, lineLogProb) {
+			byFold, logProb = f.lines[r.given+k:][:1], lineLogProb
 		}
+		conditionals = append(conditionals, byFold)
+		floats.Add(e.logProb, logProb)
 	}
-	return inputExperts, nil
+	e.transport, err = triangularMap(r.given, f.warps[r.given:], conditionals)
+	return e, inputExperts, err
+}
+
+// clearlyBetter reports whether the first log-likelihoods beat the second, row
+// by row, by a standard error.
+func clearlyBetter(first, second []float64) bool {
+	mean, deviation := stat.MeanStdDev(floats.SubTo(make([]float64, len(first)), first, second), nil)
+	return mean > stat.StdErr(deviation, float64(len(first)))
 }
 
 func (r *run) networkSpecs() []networkSpec {
@@ -57,7 +72,7 @@ func (r *run) networkSpecs() []networkSpec {
 	}
 	effort := mdn.Effort{Width: 24, MaxSteps: 6000}
 	for j := r.given; j < len(r.steps); j++ {
-		for fold := range r.folds {
+		for fold := range folds {
 			specs = append(specs, networkSpec{Column: j, Fold: fold, Exact: r.given, Effort: effort, Seed: rng.Uint64()})
 		}
 	}
@@ -85,15 +100,12 @@ func (r *run) trainNetworks(ctx context.Context, rows [][]float64, specs []netwo
 	// A group is stored when it ends, so this many fits are at stake in a crash.
 	const groupSize = 16
 	data := encodeRows(rows)
-	var err error
 	var experts []mdn.Expert
 	for group := range slices.Chunk(specs, groupSize) {
 		r.report(Progress{Stage: "networks", Done: len(experts), Total: len(specs), LogLikelihood: math.NaN()})
 		jobs := make([]job, len(group))
 		for i, spec := range group {
-			if jobs[i], err = newJob(fmt.Sprintf("network-%d-%d", spec.Column, spec.Fold), networkKind, data, spec); err != nil {
-				return nil, err
-			}
+			jobs[i] = job{fmt.Sprintf("network-%d-%d", spec.Column, spec.Fold), func() (task.Fit, error) { return newFit(networkKind, data, spec) }}
 		}
 		outcomes, err := r.fitter.do(ctx, jobs)
 		if err != nil {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/sos"
 	"github.com/knothe-maps/knothe/pkg/task"
@@ -22,9 +21,11 @@ type Options struct {
 	Given []string
 	// Seed decides every random choice.
 	Seed uint64
-	// Preconditioner is Networks by default.
+	// Preconditioner is Affine by default.
 	Preconditioner Preconditioner
 	Diffusion      Diffusion
+	// SoSOnly leaves out the networks, so that the density is Algorithm 1's alone.
+	SoSOnly bool
 	// Progress, if set, is called after each group of fits.
 	Progress func(Progress)
 }
@@ -32,16 +33,16 @@ type Options struct {
 // Paper returns the settings of the paper's tables: standardised columns, and
 // lazy layers of degree 3 on random subspaces of 8 dimensions, with 4 paths a row.
 func Paper() Options {
-	return Options{Preconditioner: Standardize, Diffusion: Diffusion{Rank: 8, Degree: 3, Paths: 4, RandomSubspaces: true, Patience: 1}}
+	return Options{
+		Preconditioner: Standardize, SoSOnly: true,
+		Diffusion: Diffusion{Rank: 8, Degree: 3, Paths: 4, RandomSubspaces: true, Patience: 1, Stacks: 1},
+	}
 }
 
 // Preconditioner says what comes between the data and the sum-of-squares layers.
 type Preconditioner string
 
 const (
-	// Networks transforms each column toward normality, and then fits each given
-	// those before it by mixture density networks.
-	Networks Preconditioner = "networks"
 	// Affine transforms each column toward normality, and then fits a Gaussian.
 	Affine Preconditioner = "affine"
 	// Standardize only shifts and scales each column, as in the paper.
@@ -64,7 +65,7 @@ type Diffusion struct {
 	// Scheduler is OpenEnded by default.
 	Scheduler Scheduler
 	// Layers is L₀, the number of layers that are fitted whatever the validation
-	// rows say. The default is 2 after Networks, and otherwise 10.
+	// rows say. The default is 10.
 	Layers int
 	// B, between 0 and 1, and Rho, which is positive, shape the scheduler. The defaults are 0.9 and 2.
 	B, Rho float64
@@ -82,6 +83,10 @@ type Diffusion struct {
 	// Patience is the number of layers in a row that may fail to improve on the
 	// best before fitting stops. The default is 3; the paper's rule is 1.
 	Patience int
+	// Stacks is the number of times that the algorithm runs, each with its own
+	// fifth of the rows for validation. Their densities are averaged. The
+	// default is 5, which is the most; the paper has 1.
+	Stacks int
 }
 
 // Progress reports on a run.
@@ -108,16 +113,12 @@ const (
 
 // complete checks the options and fills in the defaults, for a table of that shape.
 func (o *Options) complete(rows, columns, given int) error {
-	o.Preconditioner = cmp.Or(o.Preconditioner, Networks)
-	if !slices.Contains([]Preconditioner{Networks, Affine, Standardize}, o.Preconditioner) {
-		return inputErrorf("the preconditioner is %q, but must be %s, %s or %s", o.Preconditioner, Networks, Affine, Standardize)
+	if o.Preconditioner = cmp.Or(o.Preconditioner, Affine); o.Preconditioner != Affine && o.Preconditioner != Standardize {
+		return inputErrorf("the preconditioner is %q, but must be %s or %s", o.Preconditioner, Affine, Standardize)
 	}
 	d := &o.Diffusion
-	if d.Layers == 0 && o.Preconditioner == Networks {
-		d.Layers = 2
-	}
 	d.Scheduler, d.Layers, d.Patience = cmp.Or(d.Scheduler, OpenEnded), cmp.Or(d.Layers, 10), cmp.Or(d.Patience, 3)
-	d.B, d.Rho = cmp.Or(d.B, 0.9), cmp.Or(d.Rho, 2)
+	d.B, d.Rho, d.Stacks = cmp.Or(d.B, 0.9), cmp.Or(d.Rho, 2), cmp.Or(d.Stacks, folds)
 	d.Rank, d.Degree = min(cmp.Or(d.Rank, 3), columns), cmp.Or(d.Degree, 4)
 	d.Paths = cmp.Or(d.Paths, min(16, max(1, 8000/rows)))
 	return d.check(rows, given)
@@ -133,6 +134,10 @@ func (d *Diffusion) check(rows, given int) error {
 		return inputErrorf("B is %g and rho is %g, but B must lie between 0 and 1, and rho must be positive", d.B, d.Rho)
 	case d.Paths < 1 || d.Paths > maxPaths:
 		return inputErrorf("the number of paths is %d, but must lie from 1 to %d", d.Paths, maxPaths)
+	case d.Stacks < 1 || d.Stacks > folds:
+		return inputErrorf("the number of stacks is %d, but must lie from 1 to %d", d.Stacks, folds)
+	case d.Degree < 1:
+		return inputErrorf("the degree is %d, but must be positive", d.Degree)
 	case given > 0 && d.Rank < 2:
 		return inputErrorf("the rank is %d, but a conditional layer needs 2 or more", d.Rank)
 	}
@@ -140,7 +145,7 @@ func (d *Diffusion) check(rows, given int) error {
 	if err != nil {
 		return inputErrorf("rank %d and degree %d do not suit a layer: %v", d.Rank, d.Degree, err)
 	}
-	if rows*d.Paths*set.Len() > maxFeatureCells {
+	if min(rows, layerRows)*d.Paths*set.Len() > maxFeatureCells {
 		return inputErrorf("%d rows with %d paths and %d basis functions need too much memory: lower the paths, the rank or the degree", rows, d.Paths, set.Len())
 	}
 	return nil

@@ -1,7 +1,6 @@
 package learn
 
 import (
-	"context"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -14,144 +13,97 @@ import (
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
-// Column transforms bend a tight linear relation, which networks then follow
+// Column transforms bend a tight linear relation, which later layers then follow
 // only roughly. They are dropped if they cost a Gaussian this many nats a row.
 const bendingCost = 0.25
 
-// base is the map before any sum-of-squares layer.
-type base struct {
-	layers []layer.Layer
-	inputs *inputs
-	// residuals holds each row pulled back through the fits that held it out,
-	// and logProb its log-density under them.
-	residuals             [][]float64
-	logProb               []float64
-	gaussianLogLikelihood float64
-}
-
-// crossFit is one coordinate's conditional density, fitted once for each fold.
-type crossFit struct {
-	// experts is the fit to keep.
-	experts []mdn.Expert
-	// residuals and logProb come, for each row, from the fit that held it out.
-	residuals, logProb []float64
-}
-
-// frame is the sample under one choice of column transforms, with a fit of each modelled column.
+// frame is the sample under one choice of column transforms, with its Gaussian.
 type frame struct {
 	warps  []warp.Warp
 	points [][]float64
-	fits   []crossFit
+	// logSlopes holds each row's log-determinant under the modelled columns' warps.
+	logSlopes []float64
+	// lines regresses each column on those before it. foldLines does so without each fold's rows.
+	lines     []mdn.Expert
+	foldLines [folds][]mdn.Expert
+	// logProb is each row's log-density, in the table's units, under the lines that held it out.
+	logProb []float64
 }
 
-func (r *run) precondition(ctx context.Context) (*base, error) {
-	f, err := r.gaussianFrame(linearWarps(r.rows))
-	if err != nil {
-		return nil, err
+// warpIfBetter returns the frame in which each column is nearest to normal, or else the plain one.
+func (s *sample) warpIfBetter(plain *frame) (*frame, error) {
+	warps := make([]warp.Warp, len(s.steps))
+	for j, step := range s.steps {
+		warps[j] = warp.Fit(column(s.rows, j), step)
 	}
-	b := &base{gaussianLogLikelihood: stat.Mean(r.logProb(f), nil)}
-	if r.Preconditioner == Standardize {
-		for k := range f.fits {
-			unit := mdn.Expert{Slopes: make([]float64, r.given+k), Scale: 1}
-			f.fits[k] = r.crossFit(f.points, slices.Repeat([]mdn.Expert{unit}, r.folds), unit)
-		}
-	} else if f, err = r.warpIfBetter(f, b.gaussianLogLikelihood); err != nil {
-		return nil, err
-	}
-	var inputExperts [][]mdn.Expert
-	if r.Preconditioner == Networks {
-		if inputExperts, err = r.addNetworks(ctx, f); err != nil {
-			return nil, err
-		}
-	}
-	if b.inputs, err = r.newInputs(f, inputExperts); err != nil {
-		return nil, err
-	}
-	b.logProb, b.residuals = r.logProb(f), f.points
-	var conditionals [][]mdn.Expert
-	for k, fit := range f.fits {
-		conditionals = append(conditionals, fit.experts)
-		for i, residual := range fit.residuals {
-			b.residuals[i][r.given+k] = residual
-		}
-	}
-	b.layers, err = baseLayers(r.given, f.warps[r.given:], conditionals)
-	return b, err
-}
-
-func baseLayers(given int, warps []warp.Warp, conditionals [][]mdn.Expert) ([]layer.Layer, error) {
-	columns, err := layer.NewColumns(given, warps)
-	if err != nil {
-		return nil, err
-	}
-	network, err := layer.NewNetwork(given, conditionals)
-	return []layer.Layer{columns, network}, err
-}
-
-func (r *run) warpIfBetter(plain *frame, plainScore float64) (*frame, error) {
-	warps := make([]warp.Warp, len(r.steps))
-	for j, step := range r.steps {
-		warps[j] = warp.Fit(column(r.rows, j), step)
-	}
-	f, err := r.gaussianFrame(warps)
-	if err != nil || stat.Mean(r.logProb(f), nil) < plainScore-bendingCost {
+	f, err := s.newFrame(warps)
+	if err != nil || stat.Mean(f.logProb, nil) < stat.Mean(plain.logProb, nil)-bendingCost {
 		return plain, err
 	}
 	return f, nil
 }
 
-func (s *sample) gaussianFrame(warps []warp.Warp) (*frame, error) {
-	f := &frame{warps: warps, points: warped(s.rows, warps)}
-	whole, err := mdn.Gaussian(f.points)
-	if err != nil {
+func (s *sample) newFrame(warps []warp.Warp) (f *frame, err error) {
+	f = &frame{warps: warps, points: warped(s.rows, warps), logSlopes: make([]float64, len(s.rows))}
+	if f.lines, err = mdn.Gaussian(f.points); err != nil {
 		return nil, err
 	}
-	byColumn := make([][]mdn.Expert, len(warps))
-	for fold := range s.folds {
+	for fold := range folds {
 		training, _ := split(f.points, s.fold, fold)
-		experts, err := mdn.Gaussian(training)
-		if err != nil {
+		if f.foldLines[fold], err = mdn.Gaussian(training); err != nil {
 			return nil, err
 		}
-		for j, expert := range experts {
-			byColumn[j] = append(byColumn[j], expert)
+	}
+	for i, row := range s.rows {
+		for j := s.given; j < len(warps); j++ {
+			f.logSlopes[i] += warps[j].LogSlope(row[j])
 		}
 	}
+	f.logProb = slices.Clone(f.logSlopes)
 	for j := s.given; j < len(warps); j++ {
-		f.fits = append(f.fits, s.crossFit(f.points, byColumn[j], whole[j]))
+		floats.Add(f.logProb, s.crossValidate(f.points, f.linesByFold(j)))
 	}
 	return f, nil
 }
 
-// crossFit scores each fold's expert on the rows that it held out.
-func (s *sample) crossFit(points [][]float64, byFold []mdn.Expert, keep ...mdn.Expert) crossFit {
-	j := len(keep[0].Slopes)
-	fit := crossFit{experts: keep, residuals: make([]float64, len(points)), logProb: make([]float64, len(points))}
-	original := column(points, j)
+func (f *frame) linesByFold(column int) []mdn.Expert {
+	experts := make([]mdn.Expert, folds)
+	for fold, lines := range f.foldLines {
+		experts[fold] = lines[column]
+	}
+	return experts
+}
+
+// crossValidate returns one coordinate's conditional log-density at each point,
+// under the expert of the fold that held the point out.
+func (s *sample) crossValidate(points [][]float64, byFold []mdn.Expert) []float64 {
+	j := len(byFold[0].Slopes)
+	original, logProb := column(points, j), make([]float64, len(points))
 	for fold, expert := range byFold {
 		_, held := split(points, s.fold, fold)
 		logDet := make([]float64, len(held))
 		mdn.NewConditional(expert).ToNormal(held, logDet)
 		for i, point := range points {
 			if s.fold[i] == fold {
-				fit.residuals[i], fit.logProb[i] = point[j], logDet[0]+normal.LogProb(point[j])
+				logProb[i] = logDet[0] + normal.LogProb(point[j])
 				point[j], logDet = original[i], logDet[1:]
 			}
 		}
 	}
-	return fit
+	return logProb
 }
 
-// logProb returns each row's held-out log-density in the table's units.
-func (s *sample) logProb(f *frame) []float64 {
-	logProb := make([]float64, len(s.rows))
-	for k, fit := range f.fits {
-		floats.Add(logProb, fit.logProb)
-		for i, row := range s.rows {
-			logProb[i] += f.warps[s.given+k].LogSlope(row[s.given+k])
-		}
+// triangularMap returns the map of the columns after the given ones, each with its warp and its experts.
+func triangularMap(given int, warps []warp.Warp, conditionals [][]mdn.Expert) (*layer.Map, error) {
+	columns, err := layer.NewColumns(given, warps)
+	if err != nil {
+		return nil, err
 	}
-	return logProb
+	network, err := layer.NewNetwork(given, conditionals)
+	if err != nil {
+		return nil, err
+	}
+	return layer.NewMap(columns.Dim(), columns, network)
 }
 
 func warped(rows [][]float64, warps []warp.Warp) [][]float64 {

@@ -13,8 +13,11 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/rounding"
 )
 
-// A column with no more values than this is a category or a count, not a measurement.
-const fewValues = 10
+const (
+	folds = 5
+	// A column with no more values than this is a category or a count, not a measurement.
+	fewValues = 10
+)
 
 // sample is a dataset made ready for fitting and for honest validation.
 type sample struct {
@@ -27,12 +30,11 @@ type sample struct {
 	given int
 	// fold[i] is the one of the folds that holds row i out.
 	fold     []int
-	folds    int
 	warnings []string
 }
 
 func newSample(d *dataset, rng *rand.Rand) *sample {
-	s := &sample{recorded: d.rows, rows: kernel.FromRows(d.rows).AllRows(), given: d.given, folds: 5}
+	s := &sample{recorded: d.rows, rows: kernel.FromRows(d.rows).AllRows(), given: d.given}
 	group, groups := groupRepeats(d.rows)
 	distinct := make([][]float64, groups)
 	for i, g := range group {
@@ -56,7 +58,7 @@ func newSample(d *dataset, rng *rand.Rand) *sample {
 	length := blockLength(distinct)
 	blocks := rng.Perm((groups + length - 1) / length)
 	for _, g := range group {
-		s.fold = append(s.fold, blocks[g/length]%s.folds)
+		s.fold = append(s.fold, blocks[g/length]%folds)
 	}
 	return s
 }
@@ -105,9 +107,9 @@ func blockLength(rows [][]float64) int {
 }
 
 // split returns the items of the rows that a fold trains on, and of those it holds out.
-func split[T any](items []T, folds []int, fold int) (training, held []T) {
+func split[T any](items []T, foldOf []int, fold int) (training, held []T) {
 	for i, item := range items {
-		if folds[i] == fold {
+		if foldOf[i] == fold {
 			held = append(held, item)
 		} else {
 			training = append(training, item)

@@ -1,6 +1,7 @@
 package learn
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -28,31 +29,54 @@ func givenRank(spec layerSpec, dim int) int {
 type pursuit struct {
 	points           kernel.Matrix
 	given, givenRank int
-	set              *sos.IndexSet
+	// indices lists the basis functions that involve a direction that is not given.
+	indices [][]int
+	// factors[k] has a row for each degree, with that polynomial's values along direction k.
+	factors        []kernel.Matrix
+	projections    kernel.Matrix
+	product, means []float64
 }
 
 func findSubspace(points kernel.Matrix, spec layerSpec, rng *rand.Rand) (kernel.Matrix, error) {
-	set, err := sos.TotalDegree(spec.Rank, spec.Degree)
+	p, err := newPursuit(points, spec, rng)
 	if err != nil {
 		return kernel.Matrix{}, err
 	}
-	p := &pursuit{points: points, given: spec.Given, givenRank: givenRank(spec, points.Cols), set: set}
-	best := p.random(rng, false)
+	best, bestIndex := p.random(rng, false), 0.0
 	if spec.Random {
 		return best, nil
 	}
-	rows := points.AllRows()
-	rng.Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })
-	p.points = kernel.FromRows(rows[:min(len(rows), pursuitPoints)])
-	bestIndex := 0.0
 	for start := range pursuitStarts {
 		// Tables are often odd along their own columns.
 		candidate := p.random(rng, start%2 == 0)
-		if index, _ := p.index(candidate); index > bestIndex {
+		if index := p.index(candidate); index > bestIndex {
 			best, bestIndex = candidate, index
 		}
 	}
 	return p.ascend(best), nil
+}
+
+func newPursuit(points kernel.Matrix, spec layerSpec, rng *rand.Rand) (*pursuit, error) {
+	set, err := sos.TotalDegree(spec.Rank, spec.Degree)
+	if err != nil {
+		return nil, err
+	}
+	rows, n := points.AllRows(), min(points.Rows, pursuitPoints)
+	rng.Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })
+	p := &pursuit{
+		points: kernel.FromRows(rows[:n]), given: spec.Given, givenRank: givenRank(spec, points.Cols),
+		projections: kernel.New(n, spec.Rank), product: make([]float64, n),
+	}
+	for k := range set.Len() {
+		if index := set.Index(k); slices.Max(index[p.givenRank:]) > 0 {
+			p.indices = append(p.indices, index)
+		}
+	}
+	p.means = make([]float64, len(p.indices))
+	for range spec.Rank {
+		p.factors = append(p.factors, kernel.New(spec.Degree+1, n))
+	}
+	return p, nil
 }
 
 // block returns the part of direction k that may differ from zero.
@@ -65,7 +89,7 @@ func (p *pursuit) block(directions kernel.Matrix, k int) []float64 {
 
 // random returns uniformly random directions, or ones close to random axes.
 func (p *pursuit) random(rng *rand.Rand, nearAxes bool) kernel.Matrix {
-	directions := kernel.New(p.set.Dim(), p.points.Cols)
+	directions := kernel.New(len(p.factors), p.points.Cols)
 	for k := range directions.Rows {
 		block := p.block(directions, k)
 		for j := range block {
@@ -91,40 +115,61 @@ func orthonormalise(directions kernel.Matrix) {
 	}
 }
 
-func (p *pursuit) features(projections kernel.Matrix) kernel.Matrix {
-	// The shapes match by construction, and nothing else can fail.
-	features, _ := sos.Features(sos.NormalLegendre, p.set, projections.AllRows())
-	return kernel.Wrap(projections.Rows, p.set.Len(), features.RawMatrix().Data)
-}
-
-// index returns the sum of the squared means of the basis functions, with those
-// means. It estimates the χ² divergence from the reference that a layer can see.
-// Functions of the given directions alone do not count.
-func (p *pursuit) index(directions kernel.Matrix) (float64, []float64) {
-	means := make([]float64, p.set.Len())
-	for _, row := range p.features(kernel.Mul(p.points, directions.T())).AllRows() {
-		floats.AddScaled(means, 1/float64(p.points.Rows), row)
+// setFactors evaluates the basis sos.NormalLegendre at the projections on direction k, plus shift.
+func (p *pursuit) setFactors(k int, shift float64) {
+	rows := p.factors[k].AllRows()
+	for i := range rows[0] {
+		rows[0][i], rows[1][i] = 1, math.Sqrt(3)*math.Erf((p.projections.At(i, k)+shift)/math.Sqrt2)
 	}
-	for k := range means {
-		if slices.Max(p.set.Index(k)[p.givenRank:]) == 0 {
-			means[k] = 0
+	for degree := 2; degree < len(rows); degree++ {
+		n := float64(degree)
+		a, b := math.Sqrt((4*n*n-1)/3)/n, math.Sqrt((2*n+1)/(2*n-3))*(n-1)/n
+		next, last, beforeLast := rows[degree], rows[degree-1], rows[degree-2]
+		for i, t := range rows[1] {
+			next[i] = a*t*last[i] - b*beforeLast[i]
 		}
 	}
-	return floats.Dot(means, means), means
+}
+
+// function returns a basis function's values, which last until the next call.
+func (p *pursuit) function(index []int) []float64 {
+	var values []float64
+	for k, degree := range index {
+		switch {
+		case degree == 0:
+		case values == nil:
+			values = p.factors[k].Row(degree)
+		default:
+			values = floats.MulTo(p.product, values, p.factors[k].Row(degree))
+		}
+	}
+	return values
+}
+
+// index returns the sum of the squared means of the basis functions. It
+// estimates the χ² divergence from the reference that a layer can see.
+func (p *pursuit) index(directions kernel.Matrix) float64 {
+	clear(p.projections.Data)
+	kernel.MulAdd(p.projections, 1, p.points, directions.T())
+	for k := range p.factors {
+		p.setFactors(k, 0)
+	}
+	for f, index := range p.indices {
+		p.means[f] = floats.Sum(p.function(index)) / float64(p.points.Rows)
+	}
+	return floats.Dot(p.means, p.means)
 }
 
 // ascend turns the directions up the index's gradient.
 func (p *pursuit) ascend(directions kernel.Matrix) kernel.Matrix {
-	index, means := p.index(directions)
-	gradient, angle := p.gradient(directions, means), 0.5
+	index := p.index(directions)
+	gradient, angle := p.gradient(directions), 0.5
 	for range pursuitSteps {
 		trial := directions.Clone()
-		for k := range trial.Rows {
-			floats.AddScaled(p.block(trial, k), angle/floats.Norm(gradient.Data, 2), p.block(gradient, k))
-		}
+		floats.AddScaled(trial.Data, angle/floats.Norm(gradient.Data, 2), gradient.Data)
 		orthonormalise(trial)
-		if trialIndex, means := p.index(trial); trialIndex > index {
-			directions, index, gradient, angle = trial, trialIndex, p.gradient(trial, means), min(1, 1.3*angle)
+		if trialIndex := p.index(trial); trialIndex > index {
+			directions, index, gradient, angle = trial, trialIndex, p.gradient(trial), min(1, 1.3*angle)
 		} else {
 			angle /= 2
 		}
@@ -132,21 +177,29 @@ func (p *pursuit) ascend(directions kernel.Matrix) kernel.Matrix {
 	return directions
 }
 
-// gradient returns the index's gradient, up to a factor, without the part that
-// orthonormalising would undo.
-func (p *pursuit) gradient(directions kernel.Matrix, means []float64) kernel.Matrix {
+// gradient returns that of the last index computed, up to a factor, and without
+// the part that orthonormalising would undo.
+func (p *pursuit) gradient(directions kernel.Matrix) kernel.Matrix {
 	const step = 1e-5
-	projections, weights := kernel.Mul(p.points, directions.T()), kernel.Wrap(len(means), 1, means)
-	before := kernel.Mul(p.features(projections), weights).Data
 	slopes := kernel.New(directions.Rows, p.points.Rows)
-	for k := range directions.Rows {
-		moved := projections.Clone()
-		for _, row := range moved.AllRows() {
-			row[k] += step
+	for k, slope := range slopes.AllRows() {
+		for _, side := range []struct{ shift, sign float64 }{{step, 1}, {0, -1}} {
+			p.setFactors(k, side.shift)
+			for f, index := range p.indices {
+				if index[k] > 0 {
+					floats.AddScaled(slope, side.sign*p.means[f], p.function(index))
+				}
+			}
 		}
-		floats.SubTo(slopes.Row(k), kernel.Mul(p.features(moved), weights).Data, before)
 	}
 	gradient := kernel.Mul(slopes, p.points)
+	for k := range gradient.Rows {
+		if k < p.givenRank {
+			clear(gradient.Row(k)[p.given:])
+		} else {
+			clear(gradient.Row(k)[:p.given])
+		}
+	}
 	overlap := kernel.Mul(gradient, directions.T())
 	kernel.MulAdd(gradient, -0.5, overlap, directions)
 	kernel.MulAdd(gradient, -0.5, overlap.T(), directions)
