@@ -16,7 +16,7 @@ import (
 
 const (
 	urlVariable   = "KNOTHE_NATS"
-	tokenVariable = "KNOTHE_NATS_TOKEN" //nolint:gosec // the name of a variable, not its value
+	tokenVariable = "KNOTHE_NATS_TOKEN"
 )
 
 // Access says how to reach NATS.

@@ -65,7 +65,7 @@ func (d *dispatcher) dispatch(ctx context.Context, inputs []entry, save func([]o
 	defer d.turn.Unlock()
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	defer context.AfterFunc(d.run.owning, func() { cancel(context.Cause(d.run.owning)) })() //nolint:contextcheck // ends with either context
+	defer context.AfterFunc(d.run.owning, func() { cancel(context.Cause(d.run.owning)) })()
 
 	r := &round{dispatcher: d, batch: newBatch(inputs), saver: newSaver(save), header: nats.Header{}, audited: time.Now()}
 	tracing.Inject(ctx, r.header)

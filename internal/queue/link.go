@@ -153,7 +153,7 @@ func (l *link) broken() error {
 func (l *link) attempt(ctx context.Context, step func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	defer context.AfterFunc(l.session(), cancel)() //nolint:contextcheck // ends with either context
+	defer context.AfterFunc(l.session(), cancel)()
 	return step(ctx)
 }
 

@@ -280,6 +280,6 @@ func (r *Run) disconnect() {
 
 // toJSON encodes the messages of this package, none of which can fail.
 func toJSON[T Worker | RunState | call | fitRequest | fitReply](message T) []byte {
-	data, _ := json.Marshal(message) //nolint:errchkjson // see above
+	data, _ := json.Marshal(message)
 	return data
 }

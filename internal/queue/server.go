@@ -48,7 +48,7 @@ func embed(listen string, access Access) (*embedded, error) {
 	if options.StoreDir, err = os.MkdirTemp("", "knothe-nats-"); err != nil {
 		return nil, fmt.Errorf("the embedded NATS server needs a folder for temporary files; set TMPDIR: %w", err)
 	}
-	defer os.RemoveAll(options.StoreDir) //nolint:errcheck // an empty folder at worst
+	defer os.RemoveAll(options.StoreDir)
 
 	s, err := server.NewServer(options)
 	if err != nil {

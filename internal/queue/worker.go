@@ -13,78 +13,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/version"
 )
-
-// Service holds the settings that both kinds of worker have.
-type Service struct {
-	Access Access
-	// Drain, once closed, has the worker finish the items under way, return the
-	// rest, and stop. Ending the context instead returns those too.
-	Drain <-chan struct{}
-	// IdleLimit, if positive, stops a worker that has had no task for so long.
-	IdleLimit time.Duration
-}
-
-// job is what tells one kind of worker from the other.
-type job struct {
-	role, serves, span string
-	slots              int
-	// identity returns what a run must share with the worker, or "" if none can.
-	identity func(context.Context) (string, error)
-	newSlot  func() slot
-}
-
-// slot does one item at a time. An error means that the worker must stop.
-type slot interface {
-	do(ctx context.Context, input []byte) (outcome []byte, err error)
-	close() error
-}
-
-func checkSlots(slots int) error {
-	if slots < 1 || slots > maxSlots {
-		return input.Errorf("", 0, "--slots must be between 1 and %d, not %d", maxSlots, slots)
-	}
-	return nil
-}
-
-func serve(ctx context.Context, service Service, j job) error {
-	if err := checkSlots(j.slots); err != nil {
-		return err
-	}
-	l, err := service.dial(ctx)
-	if l == nil {
-		return err
-	}
-	defer l.close()
-	slog.InfoContext(ctx, "ready for tasks", "worker", processName(), "server", l.address, "serves", j.serves, "slots", j.slots)
-	w := newWorker(l, j, service)
-	err = w.serve(ctx)
-	slog.InfoContext(ctx, "stopped", "done", w.done.Load())
-	return err
-}
-
-// dial returns neither a link nor an error if the worker is to stop before NATS comes.
-func (s Service) dial(ctx context.Context) (*link, error) {
-	waiting, stop := context.WithCancel(ctx)
-	defer stop()
-	if s.IdleLimit > 0 {
-		defer time.AfterFunc(s.IdleLimit, stop).Stop()
-	}
-	go func() {
-		select {
-		case <-s.Drain:
-			stop()
-		case <-waiting.Done():
-		}
-	}()
-	l, err := dial(waiting, s.Access)
-	if ctx.Err() == nil && errors.Is(err, context.Canceled) {
-		err = nil
-	}
-	return l, err
-}
 
 // worker serves one queue. Its loop owns the slots and asks for a task for each
 // free one. Every task is an errand with a goroutine of its own.
@@ -126,7 +56,7 @@ func newWorker(l *link, j job, service Service) *worker {
 }
 
 func (w *worker) serve(ctx context.Context) error {
-	w.draining, w.drain = context.WithCancel(ctx)
+	w.draining, w.drain = w.service.untilDrain(ctx)
 	defer w.drain()
 	notices, unsubscribe, err := w.subscribe()
 	if err != nil {
@@ -166,7 +96,7 @@ func (w *worker) work(ctx context.Context, notices <-chan *nats.Msg) {
 	watch, presence := time.NewTicker(watchEvery), time.NewTicker(presenceEvery)
 	defer watch.Stop()
 	defer presence.Stop()
-	session := w.rejoin() //nolint:contextcheck // runs under w.draining
+	session := w.rejoin()
 	for w.draining.Err() == nil {
 		w.puller.ask(len(w.free))
 		select {
@@ -179,15 +109,12 @@ func (w *worker) work(ctx context.Context, notices <-chan *nats.Msg) {
 		case m := <-notices:
 			w.heed(ctx, m)
 		case <-session.Done():
-			session = w.rejoin() //nolint:contextcheck // runs under w.draining
+			session = w.rejoin()
 		case <-presence.C:
 			w.present(presenceSubject)
 		case now := <-watch.C:
 			w.puller.watch(now)
 			w.drainIfIdle(ctx, now)
-		case <-w.service.Drain:
-			slog.InfoContext(ctx, "draining", "busy", w.slots-len(w.free))
-			w.drain()
 		case <-w.draining.Done():
 		}
 	}
@@ -247,7 +174,7 @@ func (w *worker) heed(ctx context.Context, notice *nats.Msg) {
 	if json.Unmarshal(notice.Data, &c) != nil || c.Queues[w.role] == "" || w.draining.Err() != nil {
 		return
 	}
-	if queue := w.findQueue(); queue == c.Queues[w.role] || queue != w.puller.queue { //nolint:contextcheck // runs under w.draining
+	if queue := w.findQueue(); queue == c.Queues[w.role] || queue != w.puller.queue {
 		w.puller.restart(queue)
 	} else if c.Title != w.declined {
 		w.declined = c.Title

@@ -1,0 +1,86 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/knothe-maps/knothe/internal/input"
+)
+
+// Service holds the settings that both kinds of worker have.
+type Service struct {
+	Access Access
+	// Drain, once closed, has the worker finish the items under way, return the
+	// rest, and stop. Ending the context instead returns those too.
+	Drain <-chan struct{}
+	// IdleLimit, if positive, stops a worker that has had no task for so long.
+	IdleLimit time.Duration
+}
+
+// job is what tells one kind of worker from the other.
+type job struct {
+	role, serves, span string
+	slots              int
+	// identity returns what a run must share with the worker, or "" if none can.
+	identity func(context.Context) (string, error)
+	newSlot  func() slot
+}
+
+// slot does one item at a time. An error means that the worker must stop.
+type slot interface {
+	do(ctx context.Context, input []byte) (outcome []byte, err error)
+	close() error
+}
+
+func checkSlots(slots int) error {
+	if slots < 1 || slots > maxSlots {
+		return input.Errorf("", 0, "--slots must be between 1 and %d, not %d", maxSlots, slots)
+	}
+	return nil
+}
+
+func serve(ctx context.Context, service Service, j job) error {
+	if err := checkSlots(j.slots); err != nil {
+		return err
+	}
+	l, err := service.dial(ctx)
+	if l == nil {
+		return err
+	}
+	defer l.close()
+	slog.InfoContext(ctx, "ready for tasks", "worker", processName(), "server", l.address, "serves", j.serves, "slots", j.slots)
+	w := newWorker(l, j, service)
+	err = w.serve(ctx)
+	slog.InfoContext(ctx, "stopped", "done", w.done.Load())
+	return err
+}
+
+// dial returns neither a link nor an error if the worker is to stop before NATS comes.
+func (s Service) dial(ctx context.Context) (*link, error) {
+	waiting, stop := s.untilDrain(ctx)
+	defer stop()
+	if s.IdleLimit > 0 {
+		defer time.AfterFunc(s.IdleLimit, stop).Stop()
+	}
+	l, err := dial(waiting, s.Access)
+	if ctx.Err() == nil && errors.Is(err, context.Canceled) {
+		err = nil
+	}
+	return l, err
+}
+
+// untilDrain returns a context that also ends when the worker is told to drain.
+func (s Service) untilDrain(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, stop := context.WithCancel(ctx)
+	go func() {
+		select {
+		case <-s.Drain:
+			slog.InfoContext(ctx, "draining: finishing what is under way")
+			stop()
+		case <-ctx.Done():
+		}
+	}()
+	return ctx, stop
+}
