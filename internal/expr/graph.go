@@ -51,9 +51,6 @@ func (g *Graph) Inner(index int) Value {
 	return g.intern(vertex{op: opInner, payload: uint64(index)}, innerStage)
 }
 
-// Difference returns a - b.
-func (g *Graph) Difference(a, b Value) Value { return g.apply(opSub, a, b) }
-
 // Known returns v's value, if it depends on no input.
 func (g *Graph) Known(v Value) (float64, bool) {
 	return math.Float64frombits(g.vertices[v].payload), g.stages[v] == constantStage
@@ -62,15 +59,16 @@ func (g *Graph) Known(v Value) (float64, bool) {
 // Varies reports whether v depends on an inner input.
 func (g *Graph) Varies(v Value) bool { return g.stages[v] == innerStage }
 
-// InnerInputs returns the indices of the inner inputs on which values depend.
-func (g *Graph) InnerInputs(values ...Value) []int {
-	var indices []int
-	for _, v := range g.needed(values) {
-		if g.vertices[v].op == opInner {
-			indices = append(indices, int(g.vertices[v].payload))
+// Inputs returns the indices of the inputs on which the values depend.
+func (g *Graph) Inputs(values ...Value) (outer, inner []int) {
+	for _, part := range g.needed(values) {
+		if source := g.vertices[part]; source.op == opOuter {
+			outer = append(outer, int(source.payload))
+		} else if source.op == opInner {
+			inner = append(inner, int(source.payload))
 		}
 	}
-	return indices
+	return outer, inner
 }
 
 func (g *Graph) intern(v vertex, s stage) Value {

@@ -16,6 +16,9 @@ const MaxOperations = 5_000_000
 type Term struct {
 	Values []Value
 	Vector bool
+	// Open marks a vector whose length is not known yet. Its one value stands for
+	// any element, which is enough to check an expression.
+	Open bool
 }
 
 // Scalar returns the term that is the number v.
@@ -133,6 +136,8 @@ func (g *Graph) index(n *Node, vector, index Term) (Term, error) {
 		return Term{}, n.Errorf("%s is one number, not a vector, in %s", n.Args[0].Quoted(), n.Quoted())
 	case !known || len(index.Values) > 1 || i != math.Floor(i):
 		return Term{}, n.Errorf("the index in %s must be a constant whole number", n.Quoted())
+	case vector.Open && i >= 1:
+		return Scalar(vector.Values[0]), nil
 	case i < 1 || i > float64(len(vector.Values)):
 		return Term{}, n.Errorf("%s is out of range: the elements count from 1 to %d", n.Quoted(), len(vector.Values))
 	}
@@ -185,17 +190,17 @@ func (g *Graph) reduce(n *Node, o op, args []Term) (Term, error) {
 }
 
 func (g *Graph) broadcast(n *Node, o op, args ...Term) (Term, error) {
-	size, vector := 1, false
+	size, vector, open := 1, false, false
 	for _, arg := range args {
 		if length := len(arg.Values); length > 1 && size > 1 && length != size {
 			return Term{}, n.Errorf("%s joins vectors of %d and of %d numbers", n.Quoted(), size, length)
 		}
-		size, vector = max(size, len(arg.Values)), vector || arg.Vector
+		size, vector, open = max(size, len(arg.Values)), vector || arg.Vector, open || arg.Open
 	}
 	if err := g.afford(n, size); err != nil {
 		return Term{}, err
 	}
-	result, operands := Term{Values: make([]Value, size), Vector: vector}, make([]Value, len(args))
+	result, operands := Term{Values: make([]Value, size), Vector: vector, Open: open && size == 1}, make([]Value, len(args))
 	for i := range result.Values {
 		for k, arg := range args {
 			operands[k] = arg.At(i)

@@ -1,0 +1,140 @@
+package problem
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"hash"
+	"slices"
+	"strconv"
+
+	"github.com/knothe-maps/knothe/pkg/infer"
+)
+
+// A digest hashes labelled items so that no two sequences of them run together.
+// Stored runs are found by these hashes: a change to what goes in orphans them.
+type digest struct{ hash hash.Hash }
+
+func newDigest(purpose string) digest {
+	d := digest{sha256.New()}
+	d.text("knothe", purpose)
+	return d
+}
+
+func (d digest) text(label string, items ...string) {
+	var buffer []byte
+	for _, item := range slices.Concat([]string{label, strconv.Itoa(len(items))}, items) {
+		buffer = fmt.Appendf(buffer, "%d:%s", len(item), item)
+	}
+	d.hash.Write(buffer)
+}
+
+func (d digest) numbers(label string, numbers ...float64) {
+	items := make([]string, len(numbers))
+	for i, number := range numbers {
+		items[i] = strconv.FormatFloat(number, 'g', -1, 64)
+	}
+	d.text(label, items...)
+}
+
+// formulas adds expressions, and the derived quantities that they reach.
+func (d digest) formulas(n *names, label string, formulas ...formula) {
+	seen := map[string]bool{}
+	for pending := slices.Clone(formulas); len(pending) > 0; pending = pending[1:] {
+		d.text(label, pending[0].key, pending[0].tree.Canonical())
+		for _, name := range pending[0].mentions() {
+			if s := n.symbols[name]; s != nil && s.role == derivedRole && !seen[name] {
+				seen[name], pending = true, append(pending, s.formula)
+			}
+		}
+	}
+}
+
+func (d digest) sum() string { return hex.EncodeToString(d.hash.Sum(nil)[:16]) }
+
+func formulasOf(symbols []*symbol) []formula {
+	formulas := make([]formula, len(symbols))
+	for i, s := range symbols {
+		formulas[i] = s.formula
+	}
+	return formulas
+}
+
+// identify sets the fingerprint. It hashes expressions and not their values, which
+// another processor may round differently.
+func (l *loader) identify() error {
+	p, n := l.problem, l.names
+	p.priorHash = l.priorHash()
+	d := newDigest("model")
+	d.text("parameters", p.Parameters.Names()...)
+	d.formulas(n, "constant", formulasOf(n.byRole[constantRole])...)
+	d.formulas(n, "observation", l.observed...)
+	d.formulas(n, "score", slices.Concat(l.logLikelihood, l.event)...)
+	if p.includesPrior {
+		d.text("prior", p.priorHash)
+	}
+	if l.ode != nil {
+		d.formulas(n, "equation", formulasOf(l.ode.states)...)
+		d.formulas(n, "initial", l.ode.initial...)
+		d.text("time", l.ode.timeColumn)
+		d.numbers("solver", l.ode.start, l.ode.end, l.ode.rtol, l.ode.atol)
+	}
+	l.hashData(d)
+	version, err := l.modelKeys["version"].text("a text, such as 2 or refined-mesh")
+	if err != nil {
+		return err
+	}
+	d.text("version", version)
+	if err := l.hashModelFiles(d); err != nil {
+		return err
+	}
+	p.Fingerprint = d.sum()
+	return nil
+}
+
+func (l *loader) priorHash() string {
+	d := newDigest("prior")
+	d.formulas(l.names, "prior", formulasOf(l.names.byRole[parameterRole])...)
+	for _, s := range l.names.byRole[parameterRole] {
+		for _, row := range l.problem.Parameters.record.Covariances[s.name] {
+			d.numbers("covariance", row...)
+		}
+	}
+	return d.sum()
+}
+
+// hashData covers the numbers in use, however the table was saved. A simulator may
+// read the table too, so then every cell counts.
+func (l *loader) hashData(d digest) {
+	if l.data == nil {
+		return
+	}
+	for _, c := range l.data.used {
+		d.numbers("column", c.values...)
+	}
+	if l.simulator == nil {
+		return
+	}
+	cells := make([]string, l.data.Len())
+	for index, name := range l.data.Names() {
+		for row := range cells {
+			cells[row] = l.data.Text(row, index)
+		}
+		d.text("cells of "+name, cells...)
+	}
+}
+
+// RunHash names a run of the problem, in 32 hex digits. It covers all that decides
+// which points are evaluated, and leaves out what only says when to stop or how to
+// judge failures, so that a change to those extends the run.
+func (p *Problem) RunHash(o infer.Options) string {
+	d := newDigest("run")
+	d.text("problem", p.Fingerprint, p.priorHash)
+	d.text("seed", strconv.FormatUint(o.Seed, 10))
+	d.numbers("sizes", float64(o.Batch), float64(o.Degree), float64(o.SamplesPerLayer))
+	d.numbers("schedule", o.Schedule...)
+	if o.Alpha != nil {
+		d.numbers("alpha", *o.Alpha)
+	}
+	return d.sum()
+}

@@ -1,0 +1,237 @@
+package problem
+
+import (
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/knothe-maps/knothe/internal/expr"
+	"github.com/knothe-maps/knothe/internal/input"
+)
+
+// A role is what a name was declared as, in the words of a message.
+type role string
+
+const (
+	constantRole  role = "constant"
+	parameterRole role = "parameter"
+	derivedRole   role = "derived quantity"
+	stateRole     role = "ODE state"
+)
+
+const (
+	timeName       = "t"
+	predictionName = "prediction"
+)
+
+// reserved holds the names that results and expressions need for themselves.
+var reserved = map[role][]string{
+	constantRole:  {"inf", predictionName},
+	parameterRole: {"inf", predictionName, timeName, "log_likelihood", "log_weight", "log_density", "error"},
+	derivedRole:   {"inf", predictionName, timeName, "log_likelihood", "log_weight", "log_density", "error"},
+	stateRole:     {predictionName, timeName},
+}
+
+// A symbol is a declared name. Its formula is its value, its prior or its
+// derivative.
+type symbol struct {
+	formula
+	name string
+	role role
+	// term is empty until the symbol is resolved, and always for a state.
+	term      expr.Term
+	resolving bool
+	// index is a state's place among the states.
+	index int
+}
+
+// names holds a problem's symbols, and the graph of all its expressions. The
+// graph's outer inputs are the parameters.
+type names struct {
+	graph   expr.Graph
+	symbols map[string]*symbol
+	byRole  map[role][]*symbol
+	// depth counts the symbols that wait for others to be resolved.
+	depth int
+}
+
+func newNames() *names { return &names{symbols: map[string]*symbol{}, byRole: map[role][]*symbol{}} }
+
+func (n *names) declare(name string, r role, f formula) error {
+	switch earlier := n.symbols[name]; {
+	case !expr.IsName(name):
+		return f.errorf("%s cannot name the %s: use letters, digits and _, and start with a letter", input.Quote(f.key), r)
+	case slices.Contains(reserved[r], name):
+		return f.errorf("the name %s is reserved; give the %s another", input.Quote(name), r)
+	case earlier != nil:
+		return f.errorf("%s is also the name of the %s on line %d", input.Quote(name), earlier.role, earlier.line)
+	}
+	s := &symbol{formula: f, name: name, role: r, index: len(n.byRole[r])}
+	n.symbols[name], n.byRole[r] = s, append(n.byRole[r], s)
+	return nil
+}
+
+func (n *names) declareAll(r role, formulas []formula) error {
+	for _, f := range formulas {
+		if err := n.declare(f.key, r, f); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// resolve gives a constant or a derived quantity its term. They may use each other
+// in any order.
+func (n *names) resolve(s *symbol) error {
+	switch {
+	case s.term.Values != nil:
+		return nil
+	case s.resolving:
+		return s.errorf("the %s %s depends on itself", s.role, input.Quote(s.name))
+	case n.depth > input.MaxNesting:
+		return s.errorf("%s is needed through a chain of names that passes the limit of %d; define each name before its use",
+			input.Quote(s.name), input.MaxNesting)
+	}
+	s.resolving = true
+	n.depth++
+	defer func() { n.depth-- }()
+	// Others go first, lest the depths of their expressions add up on the stack.
+	for _, name := range s.mentions() {
+		if other := n.symbols[name]; other != nil && (other.role == constantRole || other.role == s.role) {
+			if err := n.resolve(other); err != nil {
+				return err
+			}
+		}
+	}
+	within := n.parameterScope("a derived quantity")
+	if s.role == constantRole {
+		within = n.constantScope("a constant")
+	}
+	term, err := n.graph.Lower(s.tree, within)
+	if err != nil {
+		return s.locate(err)
+	}
+	for _, v := range term.Values {
+		if value, known := n.graph.Known(v); known && math.IsNaN(value) {
+			return s.errorf("%s: %s is not a number", s.name, s.tree.Quoted())
+		}
+	}
+	s.term = term
+	return nil
+}
+
+// A scope is the names that the expressions of one place in the file may use.
+type scope struct {
+	names *names
+	// place and allowed complete the sentence "… may use …".
+	place, allowed string
+	parameters     bool
+	// local and call, if set, know more names and functions. They decline by
+	// returning no values. localNames serves spelling hints.
+	local, call func(*expr.Node) (expr.Term, error)
+	localNames  []string
+}
+
+func (n *names) constantScope(place string) scope {
+	return scope{names: n, place: place, allowed: "numbers and constants"}
+}
+
+func (n *names) parameterScope(place string) scope {
+	return scope{names: n, place: place, allowed: "parameters, constants and derived quantities", parameters: true}
+}
+
+// Name prefers what the file declares to built-in constants, and those to columns.
+func (s scope) Name(name *expr.Node) (expr.Term, error) {
+	symbol := s.names.symbols[name.Word]
+	value, builtIn := expr.Constants[name.Word]
+	switch {
+	case symbol == nil:
+	case symbol.role == constantRole, symbol.role == derivedRole && s.parameters:
+		err := s.names.resolve(symbol)
+		return symbol.term, err
+	case symbol.role == parameterRole && s.parameters && symbol.term.Values == nil:
+		return expr.Term{}, name.Errorf("a prior may use earlier parameters only, and %s is declared on line %d", name.Quoted(), symbol.line)
+	case symbol.role == parameterRole && s.parameters:
+		return symbol.term, nil
+	}
+	if s.local != nil && (!builtIn || symbol != nil) {
+		if term, err := s.local(name); err != nil || term.Values != nil {
+			return term, err
+		}
+	}
+	if builtIn && (symbol == nil || symbol.role == stateRole) {
+		return expr.Scalar(s.names.graph.Constant(value)), nil
+	}
+	return expr.Term{}, s.unknown(name, symbol)
+}
+
+func (s scope) unknown(name *expr.Node, symbol *symbol) error {
+	switch {
+	case symbol != nil:
+		return name.Errorf("%s may use %s, but not the %s %s", s.place, s.allowed, symbol.role, name.Quoted())
+	case name.Word == predictionName:
+		return name.Errorf("%s is the output of a command or umbridge model, for observations, log_likelihood and event", name.Quoted())
+	}
+	candidates := slices.Concat(slices.Sorted(maps.Keys(s.names.symbols)), s.localNames, slices.Sorted(maps.Keys(expr.Constants)))
+	return name.Errorf("unknown name %s%s (%s may use %s)", name.Quoted(), expr.Suggest(name.Word, candidates), s.place, s.allowed)
+}
+
+// Call explains a call of something that is no function.
+func (s scope) Call(call *expr.Node) (expr.Term, error) {
+	if s.call != nil {
+		if term, err := s.call(call); err != nil || term.Values != nil {
+			return term, err
+		}
+	}
+	switch symbol := s.names.symbols[call.Word]; {
+	case slices.Contains(expr.Functions(), call.Word):
+	case symbol != nil && symbol.role == stateRole:
+		return expr.Term{}, call.Errorf("only event and log_likelihood may ask for a state at a time, as %s does", call.Quoted())
+	case symbol != nil:
+		return expr.Term{}, call.Errorf("the %s %s is no function in %s; write a product with *, and an element with [1]",
+			symbol.role, input.Quote(call.Word), call.Quoted())
+	case slices.Contains(distributionNames(), call.Word):
+		return expr.Term{}, call.Errorf("%s is a distribution, but a number is needed here", call.Quoted())
+	}
+	return expr.Term{}, nil
+}
+
+// scalars lowers formulas that must each be one number.
+func (s scope) scalars(formulas ...formula) ([]expr.Value, error) {
+	values := make([]expr.Value, len(formulas))
+	for i, f := range formulas {
+		var err error
+		if values[i], err = s.names.graph.LowerScalar(f.tree, s); err != nil {
+			return nil, f.locate(err)
+		}
+	}
+	return values, nil
+}
+
+// constant returns the value of an expression of constants, which must be finite.
+func (n *names) constant(tree *expr.Node, place string) (float64, error) {
+	v, err := n.graph.LowerScalar(tree, n.constantScope(place))
+	if err != nil {
+		return 0, err
+	}
+	value, _ := n.graph.Known(v)
+	if !finite(value) {
+		return 0, tree.Errorf("%s is not a finite number", tree.Quoted())
+	}
+	return value, nil
+}
+
+// number is constant for a field. One not given is zero.
+func (n *names) number(f field) (float64, error) {
+	if !f.given() {
+		return 0, nil
+	}
+	parsed, err := f.formula()
+	if err != nil {
+		return 0, err
+	}
+	value, err := n.constant(parsed.tree, "this value")
+	return value, f.locate(err)
+}
+
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }

@@ -1,0 +1,152 @@
+package problem
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/knothe-maps/knothe/internal/input"
+)
+
+var (
+	// interpreters differ between hosts in name and place, but not in their results.
+	interpreters = regexp.MustCompile(`(?i)^(.*[/\\])?(python|pypy|py|rscript|r|julia|node|go|java|perl|ruby|lua|sh|bash|octave|matlab)[0-9.]*(\.exe)?$`)
+	sourceFiles  = regexp.MustCompile(`(?i)\.(go|mod|py|r|jl|js|m|sh|pl|rb|lua|jar)$`)
+)
+
+// hashModelFiles adds the simulator: its command or its name, and its files.
+func (l *loader) hashModelFiles(d digest) error {
+	if e := l.simulator; e != nil && e.args == nil {
+		d.text("umbridge", e.server.Name, string(e.server.Config))
+	} else if e != nil {
+		if err := l.hashCommand(d); err != nil {
+			return err
+		}
+	}
+	for _, item := range l.modelKeys["files"].items() {
+		paths, err := listedPaths(item)
+		if err != nil {
+			return err
+		}
+		for _, path := range paths {
+			if err := hashTree(d, path, func(string) bool { return true }); err != nil {
+				return item.errorf("cannot read %s: %w", input.Quote(item.node.Value), err)
+			}
+		}
+	}
+	return nil
+}
+
+// listedPaths returns what an entry of "files" names, which may be a pattern.
+func listedPaths(item field) ([]string, error) {
+	written, err := item.text("a list of files, such as [mesh.msh, solver.py]")
+	if err != nil {
+		return nil, err
+	}
+	path, err := item.existing(written)
+	if err == nil {
+		return []string{path}, nil
+	}
+	if matches, _ := filepath.Glob(item.doc.resolve(written)); len(matches) > 0 {
+		return matches, nil
+	}
+	return nil, err
+}
+
+func (l *loader) hashCommand(d digest) error {
+	e := l.simulator
+	folder, err := filepath.Abs(filepath.Dir(e.doc.path))
+	if err != nil {
+		return e.errorf("cannot find the folder of the file: %w", err)
+	}
+	for i, arg := range e.args {
+		if i == 0 && interpreters.MatchString(arg) {
+			continue
+		}
+		// Where the problem's folder is mounted makes no difference.
+		arg = strings.ReplaceAll(arg, folder+string(filepath.Separator), "")
+		d.text("argument", arg)
+		for _, word := range pathsIn(arg, i > 0 && e.args[i-1] == "-m") {
+			if err := l.hashNamed(d, word, i == 0); err != nil {
+				return e.errorf("cannot read %s: %w", input.Quote(word), err)
+			}
+		}
+	}
+	return nil
+}
+
+// pathsIn returns the parts of an argument that may name a file: all of it, what
+// follows --mesh=, the words of a shell's line, and the module after python -m.
+func pathsIn(arg string, module bool) []string {
+	words := strings.FieldsFunc(arg, func(r rune) bool { return strings.ContainsRune("= \t\n;&|<>\"'()", r) })
+	if module {
+		top, _, _ := strings.Cut(arg, ".")
+		words = append(words, top, top+".py")
+	}
+	if arg != "" && !slices.Contains(words, arg) {
+		words = append(words, arg)
+	}
+	return words
+}
+
+// hashNamed adds a word of the command if it names a file of the problem's own, or
+// a folder of source files.
+func (l *loader) hashNamed(d digest, word string, program bool) error {
+	path := l.simulator.doc.resolve(word)
+	info, err := os.Stat(path)
+	switch {
+	case err != nil, strings.EqualFold(filepath.Ext(word), ".log"):
+		return nil //nolint:nilerr // the word is no file
+	case filepath.IsAbs(word):
+		if info.Mode().IsRegular() && (program || sourceFiles.MatchString(word)) && !slices.ContainsFunc(l.modelKeys["files"].items(),
+			func(item field) bool { return item.node.Value == word }) {
+			l.notef(`%s lies outside the problem's folder, so a change to it goes unnoticed: list it under "files", or change "version" with it`, word)
+		}
+		return nil
+	case info.IsDir():
+		return hashTree(d, path, sourceFiles.MatchString)
+	}
+	return hashTree(d, path, func(string) bool { return true })
+}
+
+// hashTree adds a file, or the wanted files in and below a folder. It passes over
+// hidden ones and Python's caches, which change by themselves.
+func hashTree(d digest, root string, wanted func(name string) bool) error {
+	root, err := filepath.EvalSymlinks(root)
+	if err != nil {
+		return err
+	}
+	return filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		hidden := path != root && (strings.HasPrefix(entry.Name(), ".") || entry.Name() == "__pycache__")
+		if hidden && entry.IsDir() {
+			return filepath.SkipDir
+		}
+		if info, err := os.Stat(path); hidden || !wanted(entry.Name()) || err != nil || !info.Mode().IsRegular() {
+			return nil //nolint:nilerr // a dangling link has no contents
+		}
+		contents, err := hashFile(path)
+		relative, _ := filepath.Rel(root, path)
+		d.text("file", filepath.ToSlash(relative), contents)
+		return err
+	})
+}
+
+func hashFile(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	contents := sha256.New()
+	_, err = io.Copy(contents, file)
+	return hex.EncodeToString(contents.Sum(nil)), err
+}

@@ -1,0 +1,161 @@
+package problem
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/knothe-maps/knothe/internal/expr"
+	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/simulator"
+	"github.com/knothe-maps/knothe/pkg/dist"
+)
+
+// Parameters is a problem's prior and its derived quantities: all that a stored
+// map needs to speak in the user's own terms. It is safe for concurrent use.
+type Parameters struct {
+	*dist.Prior
+	// layout has an entry for each declaration, and priors one for each name.
+	layout       []simulator.Parameter
+	priors       []string
+	derivedNames []string
+	derived      *expr.Program
+	record       parametersRecord
+}
+
+// Priors returns the prior of each of Names, as it was written.
+func (p *Parameters) Priors() []string { return slices.Clone(p.priors) }
+
+// DerivedNames returns the name of each scalar derived quantity.
+func (p *Parameters) DerivedNames() []string { return slices.Clone(p.derivedNames) }
+
+// Derive sets dst to the derived quantities at x.
+func (p *Parameters) Derive(dst, x []float64) { p.derived.Eval(dst[:len(p.derivedNames)], x, nil) }
+
+// parametersRecord is the stored form of Parameters. The version of the map that
+// holds it covers it.
+type parametersRecord struct {
+	Constants  []definition `json:"constants,omitempty"`
+	Parameters []definition `json:"parameters"`
+	Derived    []definition `json:"derived,omitempty"`
+	// Covariances holds the matrix of each multi_normal parameter, by its name.
+	Covariances map[string][][]float64 `json:"covariances,omitempty"`
+}
+
+// A definition is a key and a value of the problem file.
+type definition struct {
+	Name       string `json:"name"`
+	Expression string `json:"expression"`
+}
+
+// MarshalJSON returns a description that needs no other file.
+func (p *Parameters) MarshalJSON() ([]byte, error) { return json.Marshal(p.record) }
+
+// DecodeParameters restores what MarshalJSON wrote. It reads no file.
+func DecodeParameters(data []byte) (*Parameters, error) {
+	var record parametersRecord
+	if err := json.Unmarshal(data, &record); err != nil {
+		return nil, fmt.Errorf("the stored prior is damaged: %w", err)
+	}
+	p, err := record.restore()
+	if err != nil {
+		return nil, fmt.Errorf("the stored prior is damaged: %s", err.Error())
+	}
+	return p, nil
+}
+
+func (r parametersRecord) restore() (*Parameters, error) {
+	n := newNames()
+	if err := n.declareParameters(storedField(r.Constants), storedField(r.Parameters), storedField(r.Derived)); err != nil {
+		return nil, err
+	}
+	return n.parameters(func(s *symbol, _ string) ([][]float64, error) {
+		if r.Covariances[s.name] == nil {
+			return nil, errors.New("it lacks the covariance of " + input.Quote(s.name))
+		}
+		return r.Covariances[s.name], nil
+	})
+}
+
+// storedField presents definitions as the part of a file that they came from.
+func storedField(definitions []definition) field {
+	mapping := &yaml.Node{Kind: yaml.MappingNode}
+	for _, d := range definitions {
+		mapping.Content = append(mapping.Content,
+			&yaml.Node{Kind: yaml.ScalarNode, Value: d.Name}, &yaml.Node{Kind: yaml.ScalarNode, Value: d.Expression})
+	}
+	return field{doc: &document{}, node: mapping}
+}
+
+// declareParameters declares every name before any is resolved, so that a message
+// can tell a name out of place from an unknown one.
+func (n *names) declareParameters(constants, parameters, derived field) error {
+	for _, group := range []struct {
+		role    role
+		entries field
+	}{{constantRole, constants}, {parameterRole, parameters}, {derivedRole, derived}} {
+		formulas, err := group.entries.formulas()
+		if err != nil {
+			return err
+		}
+		for _, f := range formulas {
+			name := f.key
+			if group.role == parameterRole {
+				name, _ = splitDeclaration(f.key)
+			}
+			if err := n.declare(name, group.role, f); err != nil {
+				return err
+			}
+		}
+	}
+	if len(n.byRole[parameterRole]) == 0 {
+		return parameters.errorf(`there are no parameters; declare each like "beta: uniform(0, 2)" under "parameters"`)
+	}
+	return nil
+}
+
+// parameters resolves all that declareParameters declared.
+func (n *names) parameters(covariance covarianceSource) (*Parameters, error) {
+	p := &Parameters{}
+	for _, s := range n.byRole[constantRole] {
+		if err := n.resolve(s); err != nil {
+			return nil, err
+		}
+	}
+	if err := p.buildPrior(n, covariance); err != nil {
+		return nil, err
+	}
+	var derived []expr.Value
+	for _, s := range n.byRole[derivedRole] {
+		if err := n.resolve(s); err != nil {
+			return nil, err
+		}
+		for i := range s.term.Values {
+			p.derivedNames = append(p.derivedNames, s.elementName(i))
+		}
+		if derived = append(derived, s.term.Values...); len(derived) > input.MaxParameters {
+			return nil, s.errorf("with %s the derived quantities pass the limit of %d", input.Quote(s.name), input.MaxParameters)
+		}
+	}
+	p.derived = n.graph.Compile(0, derived...)
+	p.record.Constants, p.record.Parameters, p.record.Derived = n.definitions(constantRole), n.definitions(parameterRole), n.definitions(derivedRole)
+	return p, nil
+}
+
+func (n *names) definitions(r role) []definition {
+	var definitions []definition
+	for _, s := range n.byRole[r] {
+		definitions = append(definitions, definition{Name: s.key, Expression: s.source})
+	}
+	return definitions
+}
+
+func (s *symbol) elementName(i int) string {
+	if s.term.Vector {
+		return fmt.Sprintf("%s[%d]", s.name, i+1)
+	}
+	return s.name
+}

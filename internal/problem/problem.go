@@ -1,0 +1,146 @@
+// Package problem reads problem files, as docs/problem-file.md describes them, and
+// evaluates their models.
+package problem
+
+import (
+	"fmt"
+	"log/slog"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/simulator"
+	"github.com/knothe-maps/knothe/pkg/infer"
+)
+
+// Problem is a problem file that has been read and checked. Its methods are safe
+// for concurrent use.
+type Problem struct {
+	Path       string
+	Parameters *Parameters
+	// Options holds the file's settings, and the defaults of Seed and ESS.
+	Options infer.Options
+	// Event is the event as written, and empty for a posterior.
+	Event string
+	// Kind says what is run at each point: "expression", "ode", "command" or
+	// "umbridge".
+	Kind string
+	// Fingerprint covers all that decides a likelihood value, in 32 hex digits.
+	Fingerprint string
+	// Notes are remarks on the file that its author should see.
+	Notes []string
+
+	// scorer is nil if the model returns the log-likelihood itself.
+	scorer scorer
+	// observations is the scorer, if that is a table's.
+	observations *observations
+	priorHash    string
+
+	// open is nil if there is no model. The slots of a process share its result.
+	open                    func(*slog.Logger) (simulator.Model, error)
+	opening                 sync.Once
+	shared                  simulator.Model
+	openErr                 error
+	predicts, includesPrior bool
+	concurrency             int
+}
+
+// A scorer turns a point and its predictions into a log-likelihood or a margin.
+type scorer interface {
+	// score is safe for concurrent use and does not allocate.
+	score(x, predictions []float64) float64
+	// explain says why score is NaN or +Inf, or nothing if that means impossible.
+	explain(x, predictions []float64) string
+}
+
+// Infer returns the problem as a run needs it whose Evaluator works elsewhere.
+func (p *Problem) Infer() infer.Problem {
+	if !p.predicts {
+		return infer.Problem{Prior: p.Parameters}
+	}
+	return infer.Problem{Prior: p.Parameters, Observe: p.observe}
+}
+
+// observe takes what would be a failure for impossible: it sees approximate
+// predictions, which may stray where true ones do not.
+func (p *Problem) observe(x, predictions []float64) float64 {
+	if score := p.scorer.score(x, predictions); score < math.Inf(1) {
+		return score
+	}
+	return math.Inf(-1)
+}
+
+// Series is an observed column. Its slices have an entry for each data row, and
+// callers must not change them.
+type Series struct {
+	Name string
+	// Values holds NaN where nothing was observed.
+	Values []float64
+	// Axis is what to plot Values against. It may be unsorted, or hold NaN.
+	AxisName string
+	Axis     []float64
+}
+
+// Observed returns the observed columns. An event has none.
+func (p *Problem) Observed() []Series {
+	if p.observations == nil {
+		return nil
+	}
+	var columns []*column
+	for _, o := range p.observations.columns {
+		columns = append(columns, o.column)
+	}
+	axisName, axis := p.observations.data.axis(columns)
+	series := make([]Series, len(columns))
+	for i, o := range p.observations.columns {
+		series[i] = Series{Name: o.key, Values: o.column.values, AxisName: axisName, Axis: axis}
+	}
+	return series
+}
+
+// CheckReplicable returns an *input.Error if Replicate does not draw whole new data
+// sets, with names of their own.
+func (p *Problem) CheckReplicable() error {
+	switch {
+	case p.Event != "":
+		return input.Errorf(p.Path, 0, `data cannot be simulated from a file with an "event"; remove that key`)
+	case p.observations == nil:
+		return input.Errorf(p.Path, 0, `data can be simulated only from "observations", which say how it is distributed`)
+	}
+	names := slices.Concat(p.Parameters.Names(), p.Parameters.derivedNames)
+	for _, o := range p.observations.columns {
+		if slices.Contains(names, o.key+"[1]") {
+			return o.errorf("the column %s and a vector of that name would share the names of simulated data; rename one", input.Quote(o.key))
+		}
+		for _, other := range p.observations.columns {
+			if slices.ContainsFunc(o.inputs, func(in rowInput) bool { return in.column == other.column }) {
+				return o.errorf("data cannot be simulated from %s, which uses the observed column %s", o.tree.Quoted(), input.Quote(other.key))
+			}
+		}
+	}
+	return nil
+}
+
+// ReplicateNames returns name[1], name[2] and so on for each observed column.
+func (p *Problem) ReplicateNames() []string {
+	if p.observations == nil {
+		return nil
+	}
+	var names []string
+	for _, o := range p.observations.columns {
+		for row := range o.column.values {
+			names = append(names, fmt.Sprintf("%s[%d]", o.key, row+1))
+		}
+	}
+	return names
+}
+
+// Replicate sets dst, in the order of ReplicateNames, to new observations at the
+// point x, whose evaluation gave those predictions. What cannot be drawn is NaN.
+func (p *Problem) Replicate(dst, x, predictions []float64, rng *rand.Rand) {
+	if p.observations != nil {
+		p.observations.replicate(dst, x, predictions, rng)
+	}
+}
