@@ -114,12 +114,16 @@ func (fullStore) Put(context.Context, string, []byte) error {
 	return errors.New("no space left on device")
 }
 
-func TestFitWorkersStoreErrorReachesTheRun(t *testing.T) {
+func TestLongFitIsStoredDurablyOrNotAtAll(t *testing.T) {
 	t.Parallel()
 	store := newStore(t)
 	_, err := ensureIdentity(t.Context(), store)
 	must(t, err)
-	_, err = start(t, new(echo).config(fullStore{store})).Fit(t.Context(), someFits())
+	config := new(echo).config(fullStore{store})
+	config.Fit = func(ctx context.Context, _ task.Fit) (task.Fitted, error) {
+		return task.Fitted{}, pause(ctx, worthSyncing)
+	}
+	_, err = start(t, config).Fit(t.Context(), someFits())
 	wantError(t, err, "no space left on device")
 }
 

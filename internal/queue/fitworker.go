@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"runtime/debug"
+	"time"
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
@@ -16,6 +17,10 @@ import (
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/task"
 )
+
+// worthSyncing is the least time for which a fit's outcome is made to survive a
+// loss of power. Waiting for the disk would take longer than many a quicker fit.
+const worthSyncing = 100 * time.Millisecond
 
 // Fitting is what a fit worker works with.
 type Fitting struct {
@@ -61,12 +66,18 @@ func (s *fitSlot) do(ctx context.Context, input []byte) ([]byte, error) {
 	} else if err != nil {
 		return nil, err
 	}
+	started := time.Now()
 	fitted, err := s.fit(ctx, task.Fit{Kind: request.Kind, Data: s.data, Spec: request.Spec})
 	if err != nil {
 		return refuse(ctx, err), nil
 	}
 	span.SetAttributes(attribute.String("fit.status", fitted.Status))
-	key, err := storage.Keep(ctx, s.Store, request.Outcome, artifact.EncodeFitted(fitted.Payload, fitted.Status))
+	key, outcome := request.Outcome, artifact.EncodeFitted(fitted.Payload, fitted.Status)
+	if time.Since(started) < worthSyncing {
+		err = s.Store.PutScratch(ctx, key, outcome)
+	} else {
+		key, err = storage.Keep(ctx, s.Store, key, outcome)
+	}
 	return toJSON(fitReply{Outcome: key, Status: fitted.Status}), err
 }
 
