@@ -118,3 +118,12 @@ func (m *Matrix) UnmarshalJSON(text []byte) error {
 	}
 	return nil
 }
+
+// Identity returns the n×n identity.
+func Identity(n int) Matrix {
+	m := New(n, n)
+	for i := range n {
+		m.Set(i, i, 1)
+	}
+	return m
+}

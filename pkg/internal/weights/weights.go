@@ -128,3 +128,20 @@ func Quantile(p float64, values, w []float64) float64 {
 	}
 	return sorted[len(sorted)-1]
 }
+
+// LargestStep returns about the largest exponent in [from, 1] that is
+// acceptable. It bisects the log of the step, which may be tiny.
+func LargestStep(from float64, acceptable func(exponent float64) bool) float64 {
+	if acceptable(1) {
+		return 1
+	}
+	low, high := -250.0, math.Log(1-from)
+	for range 14 {
+		if middle := (low + high) / 2; acceptable(from + math.Exp(middle)) {
+			low = middle
+		} else {
+			high = middle
+		}
+	}
+	return from + math.Exp(low)
+}

@@ -1,0 +1,145 @@
+package infer
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/flow"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
+	"github.com/knothe-maps/knothe/pkg/layer"
+)
+
+// annealer carries cheap particles from a proposal to a surrogate's tempered
+// posterior, through the densities proposal^(1-t)·posteriorᵗ.
+type annealer struct {
+	*run
+	guide  *guide
+	beta   float64
+	origin flow.Proposal
+	// step is the size of the particles' moves.
+	step float64
+}
+
+type particle struct {
+	z                    []float64
+	logOrigin, logTarget float64
+}
+
+func (p particle) logDensity(t float64) float64 {
+	switch t {
+	case 0:
+		return p.logOrigin
+	case 1:
+		return p.logTarget
+	}
+	return (1-t)*p.logOrigin + t*p.logTarget
+}
+
+func placesOf(particles []particle) [][]float64 {
+	return each(particles, func(p particle) []float64 { return p.z })
+}
+
+func logDensities(particles []particle, t float64) []float64 {
+	return each(particles, func(p particle) float64 { return p.logDensity(t) })
+}
+
+// reweigh returns the log weights that take particles from one t to another.
+func reweigh(particles []particle, from, to float64) []float64 {
+	return each(particles, func(p particle) float64 { return logRatio(p.logDensity(to), p.logDensity(from)) })
+}
+
+func (a *annealer) particlesAt(normal [][]float64) []particle {
+	logOrigin, logTarget := a.origin.LogProb(normal), a.guide.logTargets(a.beta, normal)
+	particles := make([]particle, len(normal))
+	for i, z := range normal {
+		particles[i] = particle{z: z, logOrigin: logOrigin[i], logTarget: logTarget[i]}
+	}
+	return particles
+}
+
+// approach returns a map of the surrogate's tempered posterior, made from n
+// particles, or nil if the surrogate allows nothing where they start.
+func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*layer.Mixture, error) {
+	const mostSteps = 60
+	particles := a.particlesAt(a.origin.Sample(2*n, a.rng))
+	worth := 1.0
+	for t, step := 0.0, 0; ; step++ {
+		available := weights.ESS(reweigh(particles, t, t+1e-12))
+		if available < 8 {
+			return nil, nil
+		}
+		next := weights.LargestStep(t, func(next float64) bool {
+			return step == mostSteps || weights.ESS(reweigh(particles, t, next)) >= 0.25*available
+		})
+		sample := a.sample(particles, t, next, m)
+		sample.Worth = worth
+		if next == 1 {
+			return a.fitMap(ctx, sample)
+		}
+		var err error
+		if step%3 == 0 {
+			m, err = a.fitMap(ctx, sample, flow.Split)
+		} else {
+			m, err = a.fitMap(ctx, sample, flow.Keep)
+		}
+		if err != nil {
+			return nil, err
+		}
+		chosen := weights.Resample(weights.Normalize(reweigh(particles, t, next)), n, a.rng)
+		particles, worth = a.moved(each(chosen, func(i int) particle { return particles[i] }), next, defensive(m))
+		t = next
+	}
+}
+
+func (a *annealer) sample(particles []particle, from, to float64, start *layer.Mixture) flow.Sample {
+	const gradientPoints = 200
+	sample := flow.NewSample(placesOf(particles), logDensities(particles, to), logDensities(particles, from), 3)
+	sample.Start = start
+	if a.dim > 12 {
+		chosen := weights.Resample(weights.Normalize(reweigh(particles, from, to)), gradientPoints, a.rng)
+		sample.Informed = a.guide.informed(each(chosen, func(i int) []float64 { return particles[i].z }))
+	}
+	return sample
+}
+
+// moved moves the particles until they are renewed, and returns their last two
+// places with the number of independent draws that each is worth.
+func (a *annealer) moved(particles []particle, t float64, proposal flow.Proposal) (visited []particle, worth float64) {
+	travelled := 0.0
+	for moves := 0; moves < 2 || moves < mostMoves && travelled < enoughTravel; moves++ {
+		visited = slices.Clone(particles)
+		places, before := proposal.Move(placesOf(particles), a.step, a.rng)
+		tried := a.particlesAt(places)
+		after := proposal.LogProb(places)
+		floats.SubTo(before, logDensities(particles, t), before)
+		for i := range after {
+			after[i] = logRatio(tried[i].logDensity(t), after[i])
+		}
+		accepted, rate := flow.Accept(before, after, a.rng)
+		for i, ok := range accepted {
+			if ok {
+				particles[i] = tried[i]
+			}
+		}
+		var travel float64
+		a.step, travel = flow.Tune(a.step, rate)
+		travelled += travel
+	}
+	return append(visited, particles...), 0.6 * min(1, 0.3+travelled)
+}
+
+// refine refits a map to its own weighted draws, and adds SoS layers.
+func (a *annealer) refine(ctx context.Context, m *layer.Mixture, n int) (*layer.Mixture, error) {
+	a.origin = searching(m)
+	sample := a.sample(a.particlesAt(a.origin.Sample(n, a.rng)), 0, 1, m)
+	sample.Clip = clipAtGoal
+	var err error
+	if ess := weights.ESS(floats.SubTo(make([]float64, n), sample.Logs.Row(0), sample.Logs.Row(1))); ess > 0.1*float64(n) {
+		if sample.Start, err = a.fitMap(ctx, sample); err != nil {
+			return nil, err
+		}
+	}
+	return a.polish(ctx, sample)
+}

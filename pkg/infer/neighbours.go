@@ -1,0 +1,36 @@
+package infer
+
+import "slices"
+
+// neighbours keeps the nearest of the points that it is offered, nearest first.
+type neighbours struct {
+	most    int
+	indices []int
+	squares []float64
+}
+
+func newNeighbours(most int) *neighbours {
+	return &neighbours{most: most, indices: make([]int, 0, most+1), squares: make([]float64, 0, most+1)}
+}
+
+func (n *neighbours) farthest() float64 { return n.squares[len(n.squares)-1] }
+
+func (n *neighbours) offer(index int, squaredDistance float64) {
+	if len(n.squares) < n.most || squaredDistance < n.squares[n.most-1] {
+		n.insert(index, squaredDistance)
+	}
+}
+
+func (n *neighbours) insert(index int, squaredDistance float64) {
+	at, _ := slices.BinarySearch(n.squares, squaredDistance)
+	size := min(len(n.squares)+1, n.most)
+	n.indices, n.squares = slices.Insert(n.indices, at, index)[:size], slices.Insert(n.squares, at, squaredDistance)[:size]
+}
+
+func squaredDistance(a, b []float64) float64 {
+	var sum float64
+	for j, v := range a {
+		sum += (v - b[j]) * (v - b[j])
+	}
+	return sum
+}

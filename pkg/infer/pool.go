@@ -1,0 +1,79 @@
+package infer
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/flow"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
+)
+
+// Limits on a pool, which bound the cost of planning a round.
+const (
+	pooledRounds   = 10
+	pooledPerRound = 8192
+)
+
+// pool treats the points of recent rounds as one sample from the mixture of
+// their proposals.
+type pool struct {
+	points     []point
+	logDensity []float64
+}
+
+func (r *run) pool() pool {
+	var members []*round
+	for _, past := range slices.Backward(r.rounds) {
+		if past.Screen == nil && past.Swarm == nil && (len(members) < pooledRounds || past.Phase == exploring) {
+			members = append(members, past)
+		} else {
+			past.logProposal = nil
+		}
+	}
+	slices.Reverse(members)
+	var p pool
+	for _, owner := range members {
+		points := r.pooledOf(owner)
+		total := slices.Repeat([]float64{math.Inf(-1)}, len(points))
+		for _, other := range members {
+			logCount := math.Log(float64(len(r.pooledOf(other))))
+			for i, v := range other.logProposalAt(owner, points) {
+				total[i] = flow.LogAdd(total[i], logCount+v)
+			}
+		}
+		p.points, p.logDensity = append(p.points, points...), append(p.logDensity, total...)
+	}
+	floats.AddConst(-math.Log(float64(len(p.points))), p.logDensity)
+	return p
+}
+
+func (h *history) pooledOf(r *round) []point { return h.pointsOf(r)[:min(r.size(), pooledPerRound)] }
+
+func (r *round) logProposalAt(owner *round, points []point) []float64 {
+	if r.logProposal == nil {
+		r.logProposal = make(map[*round][]float64)
+	}
+	if r.logProposal[owner] == nil {
+		r.logProposal[owner] = r.Proposal.LogProb(normalsOf(points))
+	}
+	return r.logProposal[owner]
+}
+
+func (p pool) logWeights(b bridge, level float64) []float64 {
+	logWeights := make([]float64, len(p.points))
+	for i := range p.points {
+		logWeights[i] = logRatio(p.points[i].logPrior+b.logFactor(level, p.points[i].LogLikelihood), p.logDensity[i])
+	}
+	return logWeights
+}
+
+func (p pool) clippedESS(b bridge, level float64, clip int) float64 {
+	return weights.ESS(weights.Clip(p.logWeights(b, level), clip))
+}
+
+func (p pool) sample(b bridge, level float64, clip int) flow.Sample {
+	logTarget := floats.AddTo(make([]float64, len(p.points)), p.logWeights(b, level), p.logDensity)
+	return flow.NewSample(normalsOf(p.points), logTarget, p.logDensity, clip)
+}

@@ -1,0 +1,167 @@
+package infer
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/flow"
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/layer"
+)
+
+const (
+	mostScouts = 24
+	// Above this dimension a point's neighbours say little about it.
+	mostScoutedDim = 10
+	// patienceWithScouts is how many rounds at the goal may wait for them.
+	patienceWithScouts = 6
+)
+
+// scout is a search around an evaluated point that may lie on a mode which the
+// map lacks. Such a mode can weigh nothing at this level and half at the goal.
+type scout struct {
+	index  int
+	centre []float64
+	// reach is the distance to its neighbours, and rise its log-likelihood above theirs.
+	reach, rise float64
+	// hope is its log posterior density if it rose as much again, above the best known.
+	hope float64
+}
+
+type scouts []scout
+
+// scouts returns the local maxima of the likelihood that are still being
+// climbed and that the map does not explain, and any strays of the final draws.
+func (r *run) scouts(m *layer.Mixture, level float64, from *round) scouts {
+	var found scouts
+	if r.final != nil {
+		for _, i := range r.final.strays {
+			s, _ := r.survey(i, false)
+			s.hope = 0
+			found = append(found, s)
+		}
+	}
+	if r.dim <= mostScoutedDim && !r.isEvent() {
+		found = append(found, r.peaks(r.unexplained(m, level, from), from)...)
+	}
+	slices.SortStableFunc(found, func(a, b scout) int { return cmp.Compare(b.hope, a.hope) })
+	return found[:min(len(found), mostScouts)]
+}
+
+// unexplained returns the recent points and former scouts that lie outside the
+// map's bulk, or where the posterior is far denser than the map.
+func (r *run) unexplained(m *layer.Mixture, level float64, from *round) []int {
+	var candidates []int
+	for _, past := range r.rounds {
+		if past == from || past.Phase == exploring && from.Phase == exploring {
+			for i := past.from; i < past.from+len(r.pooledOf(past)); i++ {
+				candidates = append(candidates, i)
+			}
+		}
+	}
+	candidates = slices.DeleteFunc(append(candidates, from.Scouts...), func(i int) bool { return r.points[i].LogLikelihood <= impossible })
+	slices.Sort(candidates)
+	candidates = slices.Compact(candidates)
+	if level < r.bridge.goal() {
+		return candidates // a map on the way may cover a peak that it is about to lose
+	}
+	normal := normalsOf(r.at(candidates))
+	radii, excess := flow.Radii(m, normal), flow.Widened(m, 1).LogProb(normal)
+	bulk := math.Sqrt(float64(r.dim)) + 1.5
+	var typical []float64
+	for k, i := range candidates {
+		if excess[k] = r.logTarget(level, r.points[i]) - excess[k]; radii[k] < bulk {
+			typical = append(typical, excess[k])
+		}
+	}
+	if len(typical) == 0 {
+		return candidates
+	}
+	slices.Sort(typical)
+	var kept []int
+	for k, i := range candidates {
+		if radii[k] > bulk || excess[k] > typical[len(typical)*3/4]+2 {
+			kept = append(kept, i)
+		}
+	}
+	return kept
+}
+
+// peaks keeps the candidates that beat all their neighbours, unless they are
+// at the top of their hill.
+func (r *run) peaks(candidates []int, from *round) scouts {
+	surveyed := make(scouts, len(candidates))
+	kernel.InChunks(len(candidates), 64, func(first, end int) {
+		for k := first; k < end; k++ {
+			if s, isPeak := r.survey(candidates[k], true); isPeak {
+				surveyed[k] = s
+			}
+		}
+	})
+	best := floats.Max(each(r.points, func(p point) float64 { return r.logTarget(1, p) }))
+	var found scouts
+	for _, s := range surveyed {
+		// One failed search does not yet show that a new peak is flat.
+		steep := 0.5*float64(r.dim) + 1
+		if born := r.rounds[r.points[s.index].round]; born == from || born.Phase == exploring && from.Phase == exploring {
+			steep = 0.5
+		}
+		if s.centre != nil && s.rise > steep && s.reach > 1e-9 {
+			s.hope = r.logTarget(1, r.points[s.index]) + min(s.rise, 1e6) - best
+			found = append(found, s)
+		}
+	}
+	return found
+}
+
+// survey compares a point with its nearest neighbours. With onlyPeak it gives
+// up if one of them is higher.
+func (r *run) survey(index int, onlyPeak bool) (s scout, isPeak bool) {
+	centre := &r.points[index]
+	near := newNeighbours(3*r.dim + 4)
+	higher := math.Inf(1)
+	for i := max(0, len(r.points)-4*pooledPerRound); i < len(r.points); i++ {
+		if other := &r.points[i]; i != index {
+			distance := squaredDistance(centre.z, other.z)
+			near.offer(i, distance)
+			if other.LogLikelihood >= centre.LogLikelihood && distance < higher {
+				higher = distance
+			}
+		}
+	}
+	if len(near.indices) == 0 || onlyPeak && higher <= near.farthest() {
+		return scout{index: index, centre: centre.z, reach: 1}, false
+	}
+	values := each(near.indices, func(i int) float64 { return r.points[i].LogLikelihood })
+	slices.Sort(values)
+	return scout{
+		index: index, centre: centre.z, reach: max(math.Sqrt(near.squares[len(near.squares)/3]), 1e-12),
+		rise: centre.LogLikelihood - values[len(values)*2/3],
+	}, true
+}
+
+// awaitsScouts says that final draws should wait, because a scout may be about
+// to reach a density that matters.
+func (r *run) awaitsScouts(all scouts) bool {
+	waited := r.count(func(past *round) bool { return past.Level == r.bridge.goal() && past.Phase != finishing })
+	return waited < patienceWithScouts && !r.mustRush() && r.count(inPhase(finishing)) == 0 && len(all) > 0 && all[0].hope > -4
+}
+
+func (all scouts) indices() []int { return each(all, func(s scout) int { return s.index }) }
+
+// share gives each scout enough of a round's n points to find a higher one.
+func (all scouts) share(n int) float64 {
+	if len(all) == 0 {
+		return 0
+	}
+	return min(0.35, float64(len(all)*(4*len(all[0].centre)+8))/float64(n))
+}
+
+func (all scouts) proposal() flow.Proposal {
+	return each(all, func(s scout) flow.Part {
+		return flow.Ball(s.centre, s.reach/math.Sqrt(float64(len(s.centre))), 1, flow.Width{Share: 0.6, Scale: 0.7}, flow.Width{Share: 0.4, Scale: 0.25})
+	})
+}

@@ -1,0 +1,67 @@
+// Package surrogate learns a cheap stand-in for a model's predictions: a
+// multiquadric interpolant with a linear trend, in a metric that is learned too.
+package surrogate
+
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+)
+
+// Model is f(v) = Offset + (v - Mean)·Trend - Σⱼ Weightsⱼ·√(|u - Centresⱼ|² + Shape²),
+// with u = (v - Mean)·Projection.
+type Model struct {
+	Mean       []float64     `json:"mean"`
+	Projection kernel.Matrix `json:"projection"`
+	Centres    kernel.Matrix `json:"centres"`
+	Shape      float64       `json:"shape"`
+	Weights    kernel.Matrix `json:"weights"`
+	Trend      kernel.Matrix `json:"trend"`
+	Offset     []float64     `json:"offset"`
+}
+
+// Predict returns a row of outputs for each row of inputs.
+func (m Model) Predict(inputs [][]float64) kernel.Matrix {
+	centred := centre(kernel.FromRows(inputs), m.Mean)
+	outputs := kernel.Mul(centred, m.Trend)
+	kernel.MulAdd(outputs, -1, multiquadrics(kernel.Mul(centred, m.Projection), m.Centres, m.Shape), m.Weights)
+	for i := range outputs.Rows {
+		floats.Add(outputs.Row(i), m.Offset)
+	}
+	return outputs
+}
+
+// multiquadrics returns √(|aᵢ - bⱼ|² + shape²) for all pairs of rows.
+func multiquadrics(a, b kernel.Matrix, shape float64) kernel.Matrix {
+	// Two more columns let one product give |a|² - 2a·b + |b|² + shape².
+	left, right := kernel.New(a.Rows, a.Cols+2), kernel.New(b.Rows, b.Cols+2)
+	for i := range a.Rows {
+		row := left.Row(i)
+		floats.ScaleTo(row[2:], -2, a.Row(i))
+		row[0], row[1] = floats.Dot(a.Row(i), a.Row(i))+shape*shape, 1
+	}
+	for j := range b.Rows {
+		row := right.Row(j)
+		copy(row[2:], b.Row(j))
+		row[0], row[1] = 1, floats.Dot(b.Row(j), b.Row(j))
+	}
+	values := kernel.Mul(left, right.T())
+	kernel.Sqrt(values.Data)
+	return values
+}
+
+// centre subtracts mean from each row, in place.
+func centre(m kernel.Matrix, mean []float64) kernel.Matrix {
+	for i := range m.Rows {
+		floats.Sub(m.Row(i), mean)
+	}
+	return m
+}
+
+func columnMeans(m kernel.Matrix) []float64 {
+	mean := make([]float64, m.Cols)
+	for i := range m.Rows {
+		floats.AddScaled(mean, 1/float64(m.Rows), m.Row(i))
+	}
+	return mean
+}
