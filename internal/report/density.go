@@ -1,0 +1,158 @@
+package report
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+)
+
+// A grid holds the masses of nx by ny cells, row after row.
+type grid struct {
+	nx, ny int
+	mass   []float64
+}
+
+func newGrid(nx, ny int) grid { return grid{nx, ny, make([]float64, nx*ny)} }
+
+// estimate returns a Gaussian kernel estimate from points given in cells. Rules
+// of thumb would melt narrow modes together, so the bandwidth comes from
+// cross-validation: it minimises the squared error between two halves.
+func estimate(nx, ny int, x, y []float64) grid {
+	halves := [2]grid{newGrid(nx, ny), newGrid(nx, ny)}
+	for i := range x {
+		if x[i] >= 0 && x[i] <= float64(nx) && y[i] >= 0 && y[i] <= float64(ny) {
+			// Resampling repeats draws. A hash keeps the copies in one half.
+			half := (math.Float64bits(x[i]) ^ math.Float64bits(y[i])>>1) * 0x9e3779b97f4a7c15 >> 63
+			halves[half].mass[min(int(y[i]), ny-1)*nx+min(int(x[i]), nx-1)] += 1 / float64(len(x))
+		}
+	}
+	best, least := halves[0], math.Inf(1)
+	for bandwidth := 0.6; bandwidth < float64(nx)/6; bandwidth *= 1.5 {
+		a, b := halves[0].blurred(bandwidth), halves[1].blurred(bandwidth)
+		loss := floats.Dot(a.mass, a.mass) + floats.Dot(b.mass, b.mass) - 4*floats.Dot(a.mass, halves[1].mass)
+		// A near tie goes to the smoother estimate.
+		if loss > least+0.005*math.Abs(least) {
+			break
+		}
+		floats.Add(a.mass, b.mass)
+		best, least = a, min(least, loss)
+	}
+	return best
+}
+
+// blurred reflects at the edges, which keeps the mass, and a density's height at
+// a prior's bound.
+func (g grid) blurred(bandwidth float64) grid {
+	reach := int(math.Ceil(3 * bandwidth))
+	kernel := mapped(counting(-reach, 2*reach+1), func(d float64) float64 { return math.Exp(-d * d / (2 * bandwidth * bandwidth)) })
+	floats.Scale(1/floats.Sum(kernel), kernel)
+	// Each pass blurs the columns and transposes.
+	for range 2 {
+		next, row := newGrid(g.ny, g.nx), make([]float64, g.nx)
+		for j := range g.ny {
+			clear(row)
+			for k, weight := range kernel {
+				from := reflect(j+k-reach, g.ny) * g.nx
+				floats.AddScaled(row, weight, g.mass[from:from+g.nx])
+			}
+			for i, mass := range row {
+				next.mass[i*g.ny+j] = mass
+			}
+		}
+		g = next
+	}
+	return g
+}
+
+func reflect(i, n int) int {
+	i = (i%(2*n) + 2*n) % (2 * n)
+	return min(i, 2*n-1-i)
+}
+
+// A curve joins the points (x[i], y[i]).
+type curve struct{ x, y []float64 }
+
+// density returns the density of the bulk of a sample that is not empty, from
+// zero to zero. A constant has none, and gets a spike.
+func (s sample) density() curve {
+	const cells = 128
+	bulk := s.bulk()
+	if bulk.padded(0) != bulk {
+		return curve{[]float64{bulk.lo, bulk.lo, bulk.lo}, []float64{0, 1, 0}}
+	}
+	step := bulk.length() / cells
+	g := estimate(cells, 1, mapped(s.sorted, func(v float64) float64 { return (v - bulk.lo) / bulk.length() * cells }), make([]float64, len(s.sorted)))
+	floats.Scale(1/step, g.mass)
+	centres := mapped(counting(0, cells), func(i float64) float64 { return bulk.lo + (i+0.5)*step })
+	return curve{
+		x: slices.Concat([]float64{bulk.lo, bulk.lo}, centres, []float64{bulk.hi, bulk.hi}),
+		y: slices.Concat([]float64{0, g.mass[0]}, g.mass, []float64{g.mass[cells-1], 0}),
+	}
+}
+
+// regions returns, for each share, the outlines of the smallest region that
+// holds that share of the pairs.
+func regions(x, y sample, shares ...float64) [][]curve {
+	const cells = 72
+	outlines := make([][]curve, len(shares))
+	xSpan, ySpan := x.bulk().padded(0.08), y.bulk().padded(0)
+	// The line through the cloud is taken out first, or the kernel would
+	// swell a thin slanted ridge.
+	u := mapped(x.values, func(v float64) float64 { return (v - xSpan.lo) / xSpan.length() })
+	w := mapped(y.values, func(v float64) float64 { return (v - ySpan.lo) / ySpan.length() })
+	slope := slopeOf(u, w)
+	floats.AddScaled(w, -slope, u)
+	wSpan := newSample(w).bulk().padded(0.08)
+	floats.Scale(cells, u)
+	floats.AddConst(-wSpan.lo, w)
+	floats.Scale(cells/wSpan.length(), w)
+	g := estimate(cells, cells, u, w)
+	// Levels come from the density at the draws, so that blurring does not
+	// change how many a region holds.
+	heights := make([]float64, len(u))
+	for i := range heights {
+		heights[i] = g.at(u[i], w[i])
+	}
+	ranked := newSample(heights)
+	for k, share := range shares {
+		outlines[k] = g.contours(ranked.quantile(1 - share))
+		for _, c := range outlines[k] {
+			for i := range c.x {
+				along, across := c.x[i]/cells, wSpan.lo+c.y[i]/cells*wSpan.length()
+				c.x[i], c.y[i] = xSpan.lo+along*xSpan.length(), ySpan.lo+(across+slope*along)*ySpan.length()
+			}
+		}
+	}
+	return outlines
+}
+
+// slopeOf regresses y on x within the unit square.
+func slopeOf(x, y []float64) float64 {
+	var xs, ys []float64
+	for i := range x {
+		if x[i] >= 0 && x[i] <= 1 && y[i] >= 0 && y[i] <= 1 {
+			xs, ys = append(xs, x[i]), append(ys, y[i])
+		}
+	}
+	if _, slope := stat.LinearRegression(xs, ys, nil, false); math.Abs(slope) < 100 {
+		return slope
+	}
+	return 0
+}
+
+// cell is 0 outside the grid.
+func (g grid) cell(i, j int) float64 {
+	if i < 0 || i >= g.nx || j < 0 || j >= g.ny {
+		return 0
+	}
+	return g.mass[j*g.nx+i]
+}
+
+// at interpolates between the cells' centres. It is NaN where x or y is.
+func (g grid) at(x, y float64) float64 {
+	left, bottom := math.Floor(x-0.5), math.Floor(y-0.5)
+	i, j, s, t := int(left), int(bottom), x-0.5-left, y-0.5-bottom
+	return (1-t)*((1-s)*g.cell(i, j)+s*g.cell(i+1, j)) + t*((1-s)*g.cell(i, j+1)+s*g.cell(i+1, j+1))
+}

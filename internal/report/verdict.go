@@ -1,0 +1,94 @@
+package report
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/knothe-maps/knothe/internal/human"
+	"github.com/knothe-maps/knothe/internal/results"
+	"github.com/knothe-maps/knothe/pkg/infer"
+)
+
+type verdict struct {
+	// Tone is "good", "careful" or "bad", a class in the style sheet.
+	Tone           string
+	Headline, Body string
+	Warnings       []string
+}
+
+func (v *view) verdict() verdict {
+	s := v.Summary
+	out := verdict{Tone: "bad", Warnings: s.Warnings}
+	done, checks := "The run converged", "It reached its effective sample size, and its checks found nothing wrong with the sampling."
+	switch {
+	case v.is(results.KindSimulation):
+		done, checks = "The simulation is complete", "These are draws from the prior: the observed data played no part."
+	case s.Learning != nil:
+		done, checks = "The fit converged", "The density is an approximation: judge it by the held-out score and by the figures below."
+	}
+	switch {
+	case s.Status == infer.Budget:
+		out.Headline = "Do not trust these results yet: the budget ran out"
+		out.Body = "The run reached its cap on model evaluations. Run the same command with a higher --max-evaluations; it keeps all that is done."
+	case s.Status == infer.Unreliable:
+		out.Headline = "Do not trust these results: the run is unreliable"
+		out.Body = "A check failed, so every figure on this page may be wrong."
+	case len(s.Warnings) > 0:
+		out.Tone, out.Headline = "careful", done+", with "+human.Count(len(s.Warnings), "warning")
+	default:
+		out.Tone, out.Headline, out.Body = "good", done, checks
+	}
+	return out
+}
+
+// A fact is a headline figure, with a few words on how to read it.
+type fact struct{ Name, Value, Meaning string }
+
+func (v *view) facts() []fact {
+	s := v.Summary
+	var facts []fact
+	if s.Event != nil {
+		facts = append(facts, fact{"Probability", s.Probability.Digits(3) + " ± " + s.ProbabilitySE.Digits(2), "that " + s.Condition})
+	}
+	if s.Evidence != nil {
+		facts = append(facts, fact{"Log evidence", s.LogEvidence.Decimals(2) + " ± " + s.LogEvidenceSE.Digits(2), "for comparing models on the same data"})
+	}
+	if s.Sampling != nil {
+		facts = append(facts, fact{"Model evaluations", human.Int(s.Evaluations), human.Int(s.FailedEvaluations) + " failed"})
+	}
+	if s.Sampling != nil && !v.is(results.KindSimulation) {
+		ess := "n/a"
+		if finite(float64(s.ESS)) {
+			ess = human.Int(int(s.ESS))
+		}
+		facts = append(facts,
+			fact{"Effective sample size", ess, "the worth in independent draws"},
+			fact{"Pareto k", s.ParetoK.Decimals(2), "below 0.7, the weights are sound"},
+			fact{"Map efficiency", s.MapEfficiency.Decimals(2), "with " + human.Count(s.Layers, "layer") + "; a perfect map has 1"})
+	}
+	if s.Learning != nil {
+		meaning := "of " + human.Count(len(v.Names), "column")
+		if len(s.Given) > 0 {
+			meaning += ", given " + human.List(s.Given)
+		}
+		facts = append(facts,
+			fact{"Held-out log-likelihood", s.HeldOut.Decimals(3), "a row; higher is better"},
+			fact{"A Gaussian's", s.GaussianHeldOut.Decimals(3), "on the same rows"},
+			fact{"Rows", human.Int(s.Rows), meaning},
+			fact{"Layers", human.Int(s.Layers), "in the map"})
+	}
+	return facts
+}
+
+// percent has two digits, or as many as keep it from reading as all.
+func percent(share float64) string {
+	switch {
+	case !finite(share):
+		return ""
+	case share >= 1:
+		return numeral(math.Round(100*share), 3) + "%"
+	case share >= 0.995:
+		return fmt.Sprintf("%.1f%%", math.Floor(1000*share)/10)
+	}
+	return numeral(100*share, 2) + "%"
+}
