@@ -62,7 +62,7 @@ func (g *group) kill() {
 
 // hasUnread reports whether bytes wait in a pipe.
 func hasUnread(pipe *os.File) bool {
-	fds := []unix.PollFd{{Fd: int32(pipe.Fd()), Events: unix.POLLIN}} //nolint:gosec // Descriptors are small.
+	fds := []unix.PollFd{{Fd: int32(pipe.Fd()), Events: unix.POLLIN}}
 	_, err := unix.Poll(fds, 0)
 	return err == nil && fds[0].Revents&(unix.POLLIN|unix.POLLHUP) == unix.POLLIN
 }

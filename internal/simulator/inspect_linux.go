@@ -56,6 +56,6 @@ func threadsOf(pid int) []string {
 
 // procFields is empty for a thread that has ended or that we may not inspect.
 func procFields(thread, file string) []string {
-	text, _ := os.ReadFile(filepath.Join(thread, file)) //nolint:gosec // The path is ours.
+	text, _ := os.ReadFile(filepath.Join(thread, file))
 	return strings.Fields(string(text))
 }

@@ -54,7 +54,7 @@ func startProcess(args []string, dir string, chatter *chatterLog) (*process, err
 		return nil, err
 	}
 	p := &process{
-		cmd: exec.Command(args[0], args[1:]...), chatter: chatter, //nolint:gosec // Running the user's program is the job.
+		cmd: exec.Command(args[0], args[1:]...), chatter: chatter,
 		requests: requests, stdin: stdin, exited: make(chan struct{}),
 	}
 	stdout := &lineWriter{limit: input.MaxReplyBytes, emit: p.onOutput}

@@ -8,6 +8,7 @@ package simulator
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -79,7 +80,7 @@ func logLikelihood(v float64) Output {
 func (s Shape) checkCount(n int) error {
 	switch {
 	case n == 0:
-		return fmt.Errorf("the model returned no predictions")
+		return errors.New("the model returned no predictions")
 	case s.Rows == 0, n == s.Rows, n == s.Rows*len(s.Columns):
 		return nil
 	case len(s.Columns) > 1:

@@ -27,6 +27,9 @@ type watch struct {
 
 func (w *watch) inputEnded() bool { return !w.nudged.IsZero() }
 
+// justNudged reports whether what happens now is likely an effect of the nudge.
+func (w *watch) justNudged() bool { return time.Since(w.nudged) <= w.waits.idle/4 }
+
 // await returns nil if no reply will come.
 func (w *watch) await(ctx context.Context) *reply {
 	w.sent = time.Now()
@@ -105,7 +108,7 @@ func (w *watch) replied() *reply {
 		return nil
 	}
 	if flaw, _ := w.process.heard(w.call); w.inputEnded() && flaw == "" && !w.holdsBack.Load() {
-		if time.Since(w.nudged) > w.waits.idle/4 {
+		if !w.justNudged() {
 			w.readsAhead.Store(true)
 		} else if !w.holdsBack.Swap(true) {
 			w.Log.Warn("the simulator's reply came only when its input was closed, so it is now started anew for each point, " +
@@ -118,6 +121,7 @@ func (w *watch) replied() *reply {
 // postMortem stops a process that did not reply, and says what went wrong.
 func (w *watch) postMortem() *fault {
 	p := w.process
+	leftWhenNudged := w.inputEnded() && !w.holdsBack.Load() && w.justNudged()
 	unread := p.stop(0)
 	<-w.call.sent
 	flaw, words := p.heard(w.call)
@@ -132,14 +136,16 @@ func (w *watch) postMortem() *fault {
 		f.kind, f.reason = stuck, fmt.Sprintf("the simulator did not read its standard input within %v", w.Timeout+w.waits.start)
 	case !wasRead:
 		f.kind, f.reason = unstarted, fmt.Sprintf("the simulator ended (%v) before it read a request", p.cmd.ProcessState)
-	case flaw != "" && (w.inputEnded() || p.cmd.ProcessState.Success()):
+	case flaw != "" && (leftWhenNudged || p.cmd.ProcessState.Success()):
 		f.kind, f.reason = garbled, "the simulator's reply "+flaw
 	case w.expired:
 		f.kind, f.reason = timedOut, fmt.Sprintf("timeout: the simulator gave no reply within %v", w.Timeout)
-		if !w.worked.Load() {
+		if flaw != "" {
+			f.reason += "; a line that it wrote " + flaw
+		} else if !w.worked.Load() {
 			f.reason += " (if it wrote one, it must flush its output)"
 		}
-	case w.inputEnded() && !w.holdsBack.Load():
+	case leftWhenNudged:
 		f.kind, f.reason = garbled, "the simulator went back to reading without a reply on its standard output"+words.gist()
 	default:
 		f.kind, f.reason = crashed, fmt.Sprintf("the simulator crashed (%v)%s", p.cmd.ProcessState, words.gist())
