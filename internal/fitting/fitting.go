@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/knothe-maps/knothe/internal/version"
+	"github.com/knothe-maps/knothe/pkg/infer"
 	"github.com/knothe-maps/knothe/pkg/learn"
 	"github.com/knothe-maps/knothe/pkg/task"
 )
@@ -14,6 +15,8 @@ import (
 // Handle is the task.Handler of every fit worker.
 func Handle(ctx context.Context, fit task.Fit) (task.Fitted, error) {
 	switch owner, _, _ := strings.Cut(fit.Kind, "/"); owner {
+	case "infer":
+		return infer.Fit(ctx, fit)
 	case "learn":
 		return learn.Fit(ctx, fit)
 	default:
