@@ -4,20 +4,16 @@ package s3test
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/rand"
 	"fmt"
 	"net"
 	"net/http"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
-	"github.com/gofrs/flock"
+	"github.com/knothe-maps/knothe/test/gobuild"
 )
 
 // Region is the region that every Server claims to be in.
@@ -35,16 +31,19 @@ type Server struct {
 	stop    func()
 }
 
+// Program returns the path of versitygw. The first build takes minutes.
+func Program(t testing.TB) string {
+	t.Helper()
+	return gobuild.Static(t, "tools", "github.com/versity/versitygw/cmd/versitygw")
+}
+
 // Start starts a service with no buckets, which ends with the test.
 func Start(t testing.TB) *Server {
 	t.Helper()
-	program, err := build()
-	if err != nil {
-		t.Fatal(err)
-	}
-	s := &Server{AccessKeyID: "tester", SecretAccessKey: rand.Text(), Dir: t.TempDir(), program: program, stop: func() {}}
+	s := &Server{AccessKeyID: "tester", SecretAccessKey: rand.Text(), Dir: t.TempDir(), program: Program(t), stop: func() {}}
 	t.Cleanup(s.Stop)
 	// Another process may take the port between our choosing and its binding.
+	var err error
 	for range 3 {
 		s.URL = "http://" + freeAddress(t)
 		if err = s.launch(); err == nil {
@@ -125,35 +124,4 @@ func freeAddress(t testing.TB) string {
 	}
 	defer listener.Close()
 	return listener.Addr().String()
-}
-
-// build returns the path of versitygw in Go's build cache. The first build takes
-// minutes, so test programs that run side by side take turns.
-var build = sync.OnceValues(func() (string, error) {
-	module, err := goOutput("env", "GOMOD")
-	if err != nil {
-		return "", err
-	}
-	turn := flock.New(filepath.Join(os.TempDir(), fmt.Sprintf("knothe-versitygw-%d.lock", os.Getuid())))
-	if err := turn.Lock(); err != nil {
-		return "", err
-	}
-	defer turn.Close()
-	tool := []string{"-C", filepath.Join(filepath.Dir(module), "tools"), "tool", "-n", "versitygw"}
-	// The call that links the program may name a temporary file; the next names the cached copy.
-	_, linkErr := goOutput(tool...)
-	program, err := goOutput(tool...)
-	return program, cmp.Or(linkErr, err)
-})
-
-func goOutput(args ...string) (string, error) {
-	cmd := exec.Command("go", args...)
-	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
-	var complaint bytes.Buffer
-	cmd.Stderr = &complaint
-	output, err := cmd.Output()
-	if err != nil {
-		return "", fmt.Errorf("go %s: %w\n%s", strings.Join(args, " "), err, &complaint)
-	}
-	return strings.TrimSpace(string(output)), nil
 }
