@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -31,14 +32,18 @@ const (
 // retrier repeats calls to one service while it is away, and logs each outage
 // once, however many calls meet it.
 type retrier struct {
-	host           string
-	patience       time.Duration
-	answered, away atomic.Bool
+	host     string
+	patience time.Duration
+	answered atomic.Bool
+	// changes counts the service's goings and comings, so it is odd while the
+	// service is away. A try that began before the last change has no news.
+	changes atomic.Uint64
 }
 
 func (r *retrier) do(ctx context.Context, try func(context.Context) error) error {
 	start := time.Now()
 	for pause := shortestPause; ; pause = min(2*pause, longestPause) {
+		changes := r.changes.Load()
 		tryCtx, cancel := context.WithTimeout(ctx, tryTimeout)
 		err := try(tryCtx)
 		cancel()
@@ -46,14 +51,14 @@ func (r *retrier) do(ctx context.Context, try func(context.Context) error) error
 			return ctx.Err()
 		}
 		if !mayPass(err) {
-			r.noteAnswer(ctx)
+			r.noteAnswer(ctx, changes)
 			return err
 		}
 		patience := r.currentPatience()
 		if time.Since(start) > patience {
 			return fmt.Errorf("S3 at %s has not answered for %v; check its address, and run the same command again when it is back: %w", r.host, patience, err)
 		}
-		if !r.away.Swap(true) {
+		if changes%2 == 0 && r.changes.CompareAndSwap(changes, changes+1) {
 			slog.WarnContext(ctx, "S3 does not answer; trying again", "host", r.host, "for", patience, "cause", err)
 		}
 		select {
@@ -64,9 +69,9 @@ func (r *retrier) do(ctx context.Context, try func(context.Context) error) error
 	}
 }
 
-func (r *retrier) noteAnswer(ctx context.Context) {
+func (r *retrier) noteAnswer(ctx context.Context, changes uint64) {
 	r.answered.Store(true)
-	if r.away.Swap(false) {
+	if changes%2 == 1 && r.changes.CompareAndSwap(changes, changes+1) {
 		slog.InfoContext(ctx, "S3 answers again", "host", r.host)
 	}
 }
@@ -93,7 +98,8 @@ func mayPass(err error) bool {
 		http.StatusRequestTimeout, http.StatusTooManyRequests:
 		return true
 	default:
-		return response.Code == "RequestTimeout" || response.Code == "ConditionalRequestConflict"
+		// The last means that the body was damaged on its way.
+		return slices.Contains([]string{"RequestTimeout", "ConditionalRequestConflict", "XAmzContentSHA256Mismatch"}, response.Code)
 	}
 }
 

@@ -86,18 +86,25 @@ func (s *store) Put(ctx context.Context, key string, data []byte) error {
 	return s.onObject(ctx, "storing", key, func(ctx context.Context, object string) error {
 		tries++
 		err := s.upload(ctx, object, data, options)
-		if code(err) != minio.PreconditionFailed {
+		refused := code(err) == minio.PreconditionFailed
+		if refused && tries == 1 {
+			return artifact.ErrExists
+		}
+		if !refused && !mayPass(err) {
 			return err
 		}
-		if tries == 1 {
+		// A lost answer may have been a success, or the refusal of a large
+		// object, for which a service hangs up early. What is stored tells.
+		switch stored, lookErr := s.download(ctx, object); {
+		case lookErr == nil && bytes.Equal(stored, data):
+			return nil
+		case lookErr == nil:
 			return artifact.ErrExists
+		case refused:
+			return lookErr
+		default:
+			return err
 		}
-		// The object may be our own, from a try whose answer was lost.
-		stored, err := s.download(ctx, object)
-		if err == nil && !bytes.Equal(stored, data) {
-			return artifact.ErrExists
-		}
-		return err
 	})
 }
 
