@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/go-logr/logr"
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
@@ -20,12 +21,8 @@ import (
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 )
 
-const (
-	// exportEvery is short, so that a killed worker takes few spans with it.
-	exportEvery = time.Second
-	// flushWait is the most that a silent collector can delay a program's exit.
-	flushWait = 500 * time.Millisecond
-)
+// exportEvery is short, so that a killed worker takes few spans with it.
+const exportEvery = time.Second
 
 // Setup makes the otel API's spans go to the collector that
 // OTEL_EXPORTER_OTLP_ENDPOINT names, by OTLP over HTTP. Without that variable it
@@ -36,13 +33,14 @@ func Setup(service, version string) (flush func()) {
 	if endpoint == "" || strings.EqualFold(os.Getenv("OTEL_SDK_DISABLED"), "true") {
 		return func() {}
 	}
-	// The exporter would print a malformed URL, password and all, and then
-	// fall back to a default address.
+	// Given a malformed URL, the exporter would fall back to a default address.
 	collector, err := url.Parse(strings.TrimSpace(endpoint))
 	if err != nil || collector.Scheme != "http" && collector.Scheme != "https" || collector.Host == "" {
 		slog.Warn("tracing is off: OTEL_EXPORTER_OTLP_ENDPOINT must be a URL such as http://HOST:4318")
 		return func() {}
 	}
+	// The SDK's own log quotes malformed settings, such as a header with a token.
+	otel.SetLogger(logr.Discard())
 	otel.SetErrorHandler(warnOnce(collector.Host))
 	// Without retries, a collector that refuses connections costs no time at all.
 	exporter, err := otlptracehttp.New(context.Background(), otlptracehttp.WithRetry(otlptracehttp.RetryConfig{Enabled: false}))
@@ -50,17 +48,16 @@ func Setup(service, version string) (flush func()) {
 		otel.Handle(err)
 		return func() {}
 	}
+	watched := &watchedExporter{SpanExporter: exporter}
 	provider := sdktrace.NewTracerProvider(
-		sdktrace.WithBatcher(exporter, sdktrace.WithBatchTimeout(exportEvery), sdktrace.WithMaxQueueSize(maxSpansPerTrace)),
+		sdktrace.WithBatcher(watched, sdktrace.WithBatchTimeout(exportEvery), sdktrace.WithMaxQueueSize(maxSpansPerTrace)),
 		sdktrace.WithSampler(newBudget()),
 		sdktrace.WithResource(describe(service, version)),
 	)
 	otel.SetTracerProvider(provider)
 	otel.SetTextMapPropagator(propagation.TraceContext{})
 	return func() {
-		ctx, cancel := context.WithTimeout(context.Background(), flushWait)
-		defer cancel()
-		if err := provider.Shutdown(ctx); err != nil {
+		if err := watched.flush(provider); err != nil {
 			otel.Handle(err)
 		}
 	}
