@@ -193,7 +193,7 @@ func (p *parser) unexpected(wanted string) error {
 	}
 	hint := habits[p.next.word]
 	switch {
-	case p.next.word == "=" && p.last.kind == nameToken && p.depth > 0:
+	case p.next.word == "=" && p.last.kind == nameToken && strings.HasPrefix(wanted, `","`):
 		hint = "arguments go by position, not by name; to compare, write =="
 	case p.next.word == "," && p.last.kind != numberToken:
 		hint = ""
