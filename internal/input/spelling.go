@@ -10,8 +10,10 @@ func Nearest(word string, candidates []string) (string, bool) {
 	best, least, longer := "", -1, 0
 	for _, candidate := range candidates {
 		meant := letters(candidate)
-		if d := editDistance(typed, meant); least < 0 || d < least {
-			best, least, longer = candidate, d, max(len(typed), len(meant))
+		// In a tie the longer name has more in common with the word.
+		d, length := editDistance(typed, meant), max(len(typed), len(meant))
+		if least < 0 || d < least || d == least && length > longer {
+			best, least, longer = candidate, d, length
 		}
 	}
 	return best, least >= 0 && least <= max(1, longer/2)

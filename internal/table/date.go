@@ -58,6 +58,16 @@ func parseDate(text string) date {
 	return date{dayFirst: calendar(c, b, a, clock), monthFirst: calendar(c, a, b, clock), dotted: strings.Contains(text, ".")}
 }
 
+// compactDate reads 20200331, in the years 1900 to 2099. Taken for a number it
+// would make a month's last day 70 days long.
+func compactDate(text string) date {
+	if len(text) != len("20200331") || !isDigits(text) || text[:2] != "19" && text[:2] != "20" {
+		return date{}
+	}
+	day := calendar(text[:4], text[4:6], text[6:], 0)
+	return date{dayFirst: day, monthFirst: day}
+}
+
 // oneMark keeps three numbers, as in "1,2.20" or "1 2 20", from being a date.
 func oneMark(text string) bool {
 	marks := strings.Map(func(r rune) rune {

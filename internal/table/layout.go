@@ -15,13 +15,18 @@ type layout struct {
 	found int
 	// explained counts the bytes of the values that lie under the header.
 	explained int
+	// columns breaks a tie: under "t,y", "1,5" is two numbers.
+	columns int
 }
 
 func (l layout) betterThan(other layout) bool {
 	if l.found != other.found {
 		return l.found > other.found
 	}
-	return l.explained > other.explained
+	if l.explained != other.explained {
+		return l.explained > other.explained
+	}
+	return l.explained > 0 && l.columns > other.columns
 }
 
 // sampleOf returns enough of the first records to judge a layout by.
@@ -151,6 +156,7 @@ func findLayout(sample []record, sep separator, expected map[string]bool) layout
 	}
 	if best.header >= 0 {
 		best.explained = explained(sample[best.header], sample[best.header+1:], sep)
+		best.columns = s.width
 	}
 	return best
 }

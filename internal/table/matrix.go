@@ -39,10 +39,11 @@ func parseMatrix(path string, data []byte) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	from, most := sources[0], 0
+	from, best := sources[0], layout{}
 	for _, s := range sources {
-		if bytes := sampleBytes(sampleOf(s.records)); bytes > most && (s.separator != grid || most == 0) {
-			from, most = s, bytes
+		sample := sampleOf(s.records)
+		if l := (layout{explained: sampleBytes(sample), columns: shapeOf(sample).width}); l.betterThan(best) && (s.separator != grid || best.explained == 0) {
+			from, best = s, l
 		}
 	}
 	records, err := collect(path, from.records)

@@ -90,7 +90,7 @@ func choose(path string, sources []source, expected []string) (source, layout, e
 		}
 		if s.separator == grid {
 			// A later sheet must earn its place by names, not by size.
-			l.explained = min(l.explained, 1)
+			l.explained, l.columns = min(l.explained, 1), 0
 		}
 		if l.betterThan(best) {
 			from, best = s, l

@@ -8,10 +8,17 @@ import (
 	"github.com/knothe-maps/knothe/internal/input"
 )
 
-// HasDates reports whether a column's first filled cell is a date.
+// HasDates reports whether a column's first filled cell is a date, or each of
+// them one like 20200331.
 func (t *Table) HasDates(column int) bool {
 	row := slices.IndexFunc(t.rows, func(r record) bool { return !isMissing(r.cell(column)) })
-	return row >= 0 && IsDate(t.Text(row, column))
+	return row >= 0 && (IsDate(t.Text(row, column)) || t.hasCompactDates(column))
+}
+
+func (t *Table) hasCompactDates(column int) bool {
+	return !slices.ContainsFunc(t.rows, func(r record) bool {
+		return !isMissing(r.cell(column)) && !compactDate(r.cell(column)).valid()
+	})
 }
 
 // Times returns a column's numbers as they are, or its dates as days since
@@ -44,8 +51,12 @@ func (t *Table) dates(column int) ([]date, error) {
 		return nil, err
 	}
 	dates := make([]date, len(t.rows))
+	parse := parseDate
+	if t.hasCompactDates(column) {
+		parse = compactDate
+	}
 	for row, r := range t.rows {
-		if dates[row] = parseDate(r.cell(column)); !dates[row].valid() && !isMissing(r.cell(column)) {
+		if dates[row] = parse(r.cell(column)); !dates[row].valid() && !isMissing(r.cell(column)) {
 			return nil, t.cellError(row, column, "is not a date; write it like 2020-03-31")
 		}
 	}

@@ -69,14 +69,24 @@ func (w *workbook) records(sheet string) ([]record, error) {
 	if err != nil {
 		return nil, err
 	}
-	margin := input.MaxTableColumns
 	for _, r := range records {
-		margin = min(margin, slices.IndexFunc(r.cells, func(cell string) bool { return cell != "" }))
 		for column, cell := range r.cells {
-			if r.cells[column], err = w.withDate(sheet, r.line, column, cell); err != nil {
+			name, err := excelize.CoordinatesToCellName(column+1, r.line)
+			if err != nil {
+				return nil, err
+			}
+			if cell == "" {
+				cell = w.computed(sheet, name)
+			}
+			if r.cells[column], err = w.withDate(sheet, name, cell); err != nil {
 				return nil, err
 			}
 		}
+	}
+	records = slices.DeleteFunc(records, func(r record) bool { return r.width() == 0 })
+	margin := input.MaxTableColumns
+	for _, r := range records {
+		margin = min(margin, slices.IndexFunc(r.cells, func(cell string) bool { return cell != "" }))
 	}
 	for i := range records {
 		r := &records[i]
@@ -107,22 +117,32 @@ func (w *workbook) rawRecords(sheet string) ([]record, error) {
 		for i, cell := range cells {
 			cells[i] = trim(cell)
 		}
-		if r := (record{line: line, cells: cells}); r.width() > 0 {
-			records = append(records, r)
+		if len(cells) > 0 {
+			records = append(records, record{line: line, cells: cells})
 		}
 	}
 	return records, rows.Error()
 }
 
+// computed returns the value of a formula that was saved without one, as scripts
+// save them, or else the formula. Such a cell must not pass for a missing one.
+func (w *workbook) computed(sheet, name string) string {
+	formula, _ := w.file.GetCellFormula(sheet, name)
+	if formula == "" {
+		return ""
+	}
+	value, err := w.file.CalcCellValue(sheet, name, excelize.Options{RawCellValue: true})
+	if err != nil {
+		return "=" + formula
+	}
+	return trim(value)
+}
+
 // withDate spells out a cell that is a day number shown as a date.
-func (w *workbook) withDate(sheet string, line, column int, cell string) (string, error) {
+func (w *workbook) withDate(sheet, name, cell string) (string, error) {
 	serial, notNumber := strconv.ParseFloat(cell, 64)
 	if notNumber != nil || !(serial >= 1 && serial < 3e6) {
 		return cell, nil
-	}
-	name, err := excelize.CoordinatesToCellName(column+1, line)
-	if err != nil {
-		return "", err
 	}
 	style, err := w.file.GetCellStyle(sheet, name)
 	if err != nil || !w.showsDate(style) {
