@@ -11,6 +11,10 @@ import (
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
+// roughCharge, in nats, is what a further map must gain in a mixture that only
+// leads the way.
+const roughCharge = 0.04
+
 // annealer carries cheap particles from a proposal to a surrogate's tempered
 // posterior, through the densities proposal^(1-t)·posteriorᵗ.
 type annealer struct {
@@ -74,7 +78,7 @@ func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*laye
 			return step == mostSteps || weights.ESS(reweigh(particles, t, next)) >= 0.25*available
 		})
 		sample := a.sample(particles, t, next, m)
-		sample.Worth = worth
+		sample.Worth, sample.Charge = worth, roughCharge
 		if next == 1 {
 			return a.fitMap(ctx, sample)
 		}

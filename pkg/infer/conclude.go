@@ -91,19 +91,33 @@ func (r *run) equalDraws(f *finalDraws) [][]float64 {
 	return draws
 }
 
-// mapEfficiency is 1/E[posterior/map] over the final draws that the map was not fitted to.
+// mapEfficiency is 1/E[posterior/map] over the final draws that the map was not
+// fitted to. Far tails that thousands of the map's draws would not reach have no
+// part in that mean, which they would swamp, and count as lost mass instead.
 func (r *run) mapEfficiency(f *finalDraws) float64 {
+	const mapDraws = 4000
 	first := len(f.members) - 1
 	for first > 0 && f.members[first].KeptMap {
 		first--
 	}
 	skipped := f.members[first].from - f.members[0].from
-	points, logWeights := f.points[skipped:], f.logWeights[skipped:]
-	terms := flow.Widened(r.last().Map, 1).LogProb(normalsOf(points))
+	points, w := f.points[skipped:], weights.Normalize(f.logWeights[skipped:])
+	logEvidence := weights.LogMean(f.logWeights[skipped:])
+	ratios := flow.Widened(r.last().Map, 1).LogProb(normalsOf(points))
 	for i, p := range points {
-		terms[i] = logWeights[i] + logRatio(r.logTarget(r.bridge.goal(), p), terms[i])
+		ratios[i] = math.Exp(r.logTarget(r.bridge.goal(), p) - logEvidence - ratios[i])
 	}
-	return min(1, math.Exp(2*weights.LogMean(logWeights)-weights.LogMean(terms)))
+	order := make([]int, len(ratios))
+	floats.ArgsortStable(ratios, order)
+	var chance, mass, squares float64
+	for k, ratio := range slices.Backward(ratios) {
+		if weight := w[order[k]]; weight > 0 {
+			if chance += weight / ratio; chance > 1.0/mapDraws {
+				mass, squares = mass+weight, squares+weight*ratio
+			}
+		}
+	}
+	return min(1, mass*mass*mass/max(squares, math.SmallestNonzeroFloat64))
 }
 
 // Summarize describes a function of the parameters. It uses the weighted final

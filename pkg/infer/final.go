@@ -169,9 +169,9 @@ func (f *finalDraws) logEvidence() (estimate, se float64) {
 
 // finalRoundSize asks for all the draws still needed once the map is good.
 // Until then rounds grow slowly, so that each can improve it.
-func (r *run) finalRoundSize() int {
+func (r *run) finalRoundSize(out scouts) int {
 	f := r.final
-	if f == nil || r.last().Rushed {
+	if f == nil || r.last().Rushed || f.rounds < patienceWithScouts && out.arePromising() {
 		return r.batch()
 	}
 	size := f.needed(r.ESS)

@@ -2,12 +2,7 @@ package infer
 
 import (
 	"context"
-	"math"
-	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
@@ -74,7 +69,7 @@ func (r *run) planGuided(ctx context.Context, from *round) (next draft, ok bool,
 	case rushed:
 		stage, size = finishing, r.room()
 	case level == 1:
-		stage, size = finishing, r.finalRoundSize()
+		stage, size = finishing, r.finalRoundSize(scouts)
 	}
 	s, n := r.begin(stage, level, size)
 	s.Map, s.KeptMap, s.Stalls, s.Rushed, s.Scouts = m, kept, stalls, rushed, scouts.indices()
@@ -100,48 +95,4 @@ func (r *run) guidedLevel(g *guide, from *round) float64 {
 		return 1
 	}
 	return level
-}
-
-// screened draws many candidates, and picks n of them with probabilities that
-// follow their weights under the surrogate. Every candidate keeps some chance,
-// so a wrong surrogate makes the true weights uneven, but never biased.
-func (r *run) screened(s state, n int, g *guide, scouts scouts) draft {
-	// An exponent below 1 favours the tails, where the surrogate errs most.
-	exponent, blindShare, surplus := 0.85, 0.015, 8
-	s.Proposal = defensive(s.Map)
-	if s.Phase != finishing {
-		exponent, blindShare, s.Proposal = 0.6, 0.05, searching(s.Map)
-	}
-	blindShare += 0.05 * float64(min(s.Stalls, 4))
-	s.Proposal = s.Proposal.With(0.1, r.earlier())
-	if r.dim > 12 {
-		surplus = 16
-	}
-	// Scouts must be heard whatever the surrogate thinks of them.
-	scoutShare := 0.5 * scouts.share(n)
-	unscouted := s.Proposal
-	s.Proposal = s.Proposal.With(scoutShare, scouts.proposal())
-	candidates := s.Proposal.Sample(max(min(surplus*n, 2*largestRound), 2048), r.rng)
-	logProposal := s.Proposal.LogProb(candidates)
-	odds := g.logTargets(s.Level, candidates)
-	for i := range odds {
-		odds[i] = exponent * logRatio(odds[i], logProposal[i])
-	}
-	odds = weights.Normalize(odds)
-	floats.AddConst(blindShare/float64(len(odds)), odds)
-	if scoutShare > 0 {
-		for i, v := range unscouted.LogProb(candidates) {
-			odds[i] += max(0, 1-(1-scoutShare)*math.Exp(v-logProposal[i])) / float64(len(odds))
-		}
-	}
-	chances := weights.Inclusion(odds, n)
-	picked := weights.Resample(chances, n, r.rng)
-	s.Screen = &screen{
-		Candidates: len(candidates), Form: g.form, Curvature: g.Curvature,
-		Variance: max(0, 1/weights.PlainESS(chances)-1/float64(len(chances))),
-		LogDensity: kernel.Wrap(1, n, each(picked, func(i int) float64 {
-			return logProposal[i] + math.Log(chances[i]*float64(len(candidates))/float64(n))
-		})),
-	}
-	return draft{state: s, normal: each(picked, func(i int) []float64 { return slices.Clone(candidates[i]) })}
 }

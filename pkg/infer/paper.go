@@ -30,7 +30,7 @@ func (r *run) planLayer(ctx context.Context) (draft, error) {
 		}
 		m = bestOf(extended, m)
 	}
-	stage, level, size := finishing, 1.0, r.finalRoundSize()
+	stage, level, size := finishing, 1.0, r.finalRoundSize(nil)
 	if fitted < len(r.Schedule) {
 		stage, level, size = layering, r.Schedule[fitted], cmp.Or(r.SamplesPerLayer, defaultSamplesPerLayer)
 	}

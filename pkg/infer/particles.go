@@ -80,7 +80,7 @@ func (r *run) planMoves(ctx context.Context, from *round) (draft, error) {
 		return draft{}, err
 	}
 	if from.Level == 1 {
-		s, n := r.begin(finishing, 1, r.finalRoundSize())
+		s, n := r.begin(finishing, 1, r.finalRoundSize(nil))
 		s.Map = m
 		s.Proposal = r.proposalFor(s, m)
 		return r.draw(s, n), nil

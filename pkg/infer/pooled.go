@@ -21,7 +21,7 @@ const (
 // far as it allows, fit a map there and draw from it.
 func (r *run) planPooled(ctx context.Context, from *round) (draft, error) {
 	if r.canKeepMap(from) {
-		s, n := r.begin(finishing, from.Level, r.finalRoundSize())
+		s, n := r.begin(finishing, from.Level, r.finalRoundSize(nil))
 		s.Map, s.Proposal, s.KeptMap = from.Map, from.Proposal, true
 		return r.draw(s, n), nil
 	}
@@ -47,8 +47,8 @@ func (r *run) planPooled(ctx context.Context, from *round) (draft, error) {
 	switch {
 	case rushed:
 		stage, size = finishing, r.room()
-	case level == r.bridge.goal() && !r.awaitsScouts(scouts):
-		stage, size = finishing, r.finalRoundSize()
+	case level == r.bridge.goal():
+		stage, size = finishing, r.finalRoundSize(scouts)
 	}
 	s, n := r.begin(stage, level, size)
 	s.Map, s.Stalls, s.Rushed, s.Scouts = m, stalls, rushed, scouts.indices()
@@ -63,7 +63,7 @@ func (r *run) nextLevel(p pool, from *round) (level float64, stalls int) {
 		return from.Level, 0
 	}
 	floor := float64(max(8*clipOnTheWay/5, min(4*r.dim, r.batch()/4)))
-	wanted := min(0.5*float64(r.batch()), 0.6*p.clippedESS(r.bridge, from.Level, clipOnTheWay))
+	wanted := min(0.35*float64(r.batch()), 0.6*p.clippedESS(r.bridge, from.Level, clipOnTheWay))
 	if r.isEvent() {
 		wanted = min(wanted, 0.15*float64(r.batch()))
 	}

@@ -16,7 +16,7 @@ const (
 	mostScouts = 24
 	// Above this dimension a point's neighbours say little about it.
 	mostScoutedDim = 10
-	// patienceWithScouts is how many rounds at the goal may wait for them.
+	// patienceWithScouts is how many final rounds stay small for their sake.
 	patienceWithScouts = 6
 )
 
@@ -143,12 +143,8 @@ func (r *run) survey(index int, onlyPeak bool) (s scout, isPeak bool) {
 	}, true
 }
 
-// awaitsScouts says that final draws should wait, because a scout may be about
-// to reach a density that matters.
-func (r *run) awaitsScouts(all scouts) bool {
-	waited := r.count(func(past *round) bool { return past.Level == r.bridge.goal() && past.Phase != finishing })
-	return waited < patienceWithScouts && !r.mustRush() && r.count(inPhase(finishing)) == 0 && len(all) > 0 && all[0].hope > -4
-}
+// arePromising says that a scout may be about to reach a density that matters.
+func (all scouts) arePromising() bool { return len(all) > 0 && all[0].hope > -4 }
 
 func (all scouts) indices() []int { return each(all, func(s scout) int { return s.index }) }
 
@@ -157,7 +153,9 @@ func (all scouts) share(n int) float64 {
 	if len(all) == 0 {
 		return 0
 	}
-	return min(0.35, float64(len(all)*(4*len(all[0].centre)+8))/float64(n))
+	dim := len(all[0].centre)
+	// In more dimensions most peaks are chance, on the flank of a ridge.
+	return min(0.35, 4/float64(dim*dim), float64(len(all)*(4*dim+8))/float64(n))
 }
 
 func (all scouts) proposal() flow.Proposal {

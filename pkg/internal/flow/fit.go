@@ -23,6 +23,8 @@ type Sample struct {
 	Clip int `json:"clip"`
 	// Worth is the number of independent draws that one point stands for.
 	Worth float64 `json:"worth"`
+	// Charge is what a further component must gain, in nats per point, beyond a trifle.
+	Charge float64 `json:"charge,omitempty"`
 	// Start is the mixture so far, for recipes that build on it.
 	Start *layer.Mixture `json:"start,omitempty"`
 	// Informed, if it has rows, is an orthonormal basis ordered from the
@@ -38,7 +40,7 @@ func NewSample(points [][]float64, logTarget, logSampling []float64, clip int) S
 func (s Sample) cloud() cloud {
 	logWeights := floats.SubTo(make([]float64, s.Points.Rows), s.Logs.Row(0), s.Logs.Row(1))
 	w := weights.Normalize(weights.Clip(logWeights, s.Clip))
-	return cloud{points: s.Points.AllRows(), weights: w, count: s.Worth * weights.PlainESS(w)}
+	return cloud{points: s.Points.AllRows(), weights: w, count: s.Worth * weights.PlainESS(w), charge: s.Charge}
 }
 
 func (s Sample) check() error {

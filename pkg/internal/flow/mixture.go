@@ -76,9 +76,9 @@ func (m *mixture) charge(k int, c cloud) float64 {
 	// Choosing its own points lets a component flatter itself beyond its terms.
 	const selfSelection = 1.3
 	if len(m.components) == 1 {
-		return m.components[k].cost + componentCharge
+		return m.components[k].cost + componentCharge + c.charge
 	}
-	return selfSelection*m.masses[k]*m.components[k].cost + 2/c.count + componentCharge
+	return selfSelection*m.masses[k]*m.components[k].cost + 2/c.count + componentCharge + c.charge
 }
 
 // prune removes components whose points the others explain about as well.
@@ -137,6 +137,8 @@ func split(c cloud, share []float64, hint frame, rng *rand.Rand) (shares, float6
 	if part.count < float64(4*c.dim()+8) {
 		return nil, 0
 	}
+	// A light part may still hide two modes, which gain about log 2.
+	part.charge = min(part.charge, 0.2)
 	part = part.thinned(600 + 100*c.dim())
 	halves := bisect(part, rng)
 	if halves == nil {

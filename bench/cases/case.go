@@ -1,0 +1,102 @@
+// Package cases holds problems with known answers, for benchmarks and tests.
+package cases
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/knothe-maps/knothe/internal/problem"
+	"github.com/knothe-maps/knothe/pkg/infer"
+)
+
+// Case is a problem and the means to know its answer.
+type Case struct {
+	Name    string
+	Problem infer.Problem
+	Options infer.Options
+	// Truth may take a few seconds.
+	Truth func() Truth
+}
+
+// Truth is a known answer, in the form of a reference.json.
+type Truth struct {
+	LogEvidence float64            `json:"log_evidence"`
+	Tolerance   float64            `json:"log_evidence_tolerance"`
+	Budget      int                `json:"evaluation_budget"`
+	Parameters  map[string]Moments `json:"parameters"`
+}
+
+// Moments describe one parameter.
+type Moments struct {
+	Mean float64 `json:"mean"`
+	SD   float64 `json:"sd"`
+}
+
+// Errors are a result's distances from the truth.
+type Errors struct {
+	// Mean is the worst in true standard deviations, and SD the worst as a share.
+	Mean, SD    float64
+	LogEvidence float64
+}
+
+// Compare measures a result against the truth.
+func (t Truth) Compare(names []string, result *infer.Result) Errors {
+	e := Errors{LogEvidence: result.LogEvidence - t.LogEvidence}
+	for name, want := range t.Parameters {
+		if k := slices.Index(names, name); k >= 0 {
+			got := result.Summarize(func(x []float64) float64 { return x[k] })
+			e.Mean = max(e.Mean, math.Abs(got.Mean-want.Mean)/want.SD)
+			e.SD = max(e.SD, math.Abs(got.SD/want.SD-1))
+		}
+	}
+	return e
+}
+
+// Allows says that errors are small enough for a result to match.
+func (t Truth) Allows(e Errors) bool {
+	return e.Mean <= 0.15 && e.SD <= 0.15 && math.Abs(e.LogEvidence) <= t.Tolerance
+}
+
+// Load reads a problem file, whose truth is the reference.json beside it. Its
+// model runs until ctx ends.
+func Load(ctx context.Context, path string) (Case, error) {
+	c, err := loadProblem(ctx, path)
+	if err != nil {
+		return Case{}, err
+	}
+	reference := filepath.Join(filepath.Dir(path), "reference.json")
+	text, err := os.ReadFile(filepath.Clean(reference))
+	if err != nil {
+		return Case{}, err
+	}
+	var truth Truth
+	if err := json.Unmarshal(text, &truth); err != nil {
+		return Case{}, fmt.Errorf("%s: %w", reference, err)
+	}
+	c.Truth = func() Truth { return truth }
+	return c, nil
+}
+
+func loadProblem(ctx context.Context, path string) (Case, error) {
+	loaded, err := problem.Load(path)
+	if err != nil {
+		return Case{}, err
+	}
+	local, stop := loaded.Local(ctx, slog.Default())
+	context.AfterFunc(ctx, stop)
+	return Case{Name: filepath.Base(filepath.Dir(path)), Problem: local, Options: loaded.Options}, nil
+}
+
+// must unwraps what is built from this package's own constants.
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}

@@ -1,0 +1,83 @@
+// Command bench measures Knothe on problems with known answers, and prints the
+// tables of docs/benchmarks.md.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"regexp"
+	"runtime/pprof"
+)
+
+const usage = `Usage: go run ./bench [flags] [suite]
+
+Suites:
+  problems  the reference problems, beside other samplers (the default)
+  kinds     hard kinds of posterior and of model
+  errors    stated errors against the scatter over seeds
+  events    rare events
+  alpha     the paper's study of α
+
+Flags:
+`
+
+// bench is one call of the command.
+type bench struct {
+	seeds, firstSeed int
+	only             *regexp.Regexp
+	public           string
+	verbosity        int
+}
+
+func main() {
+	if err := run(); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run() (err error) {
+	var b bench
+	flag.IntVar(&b.seeds, "seeds", 0, "runs of each problem (default: the suite's own)")
+	flag.IntVar(&b.firstSeed, "first-seed", 1, "the first seed")
+	flag.StringVar(&b.public, "public", "../shared/problems", "a folder with the problems on public data, which this repository does not hold")
+	flag.IntVar(&b.verbosity, "v", 0, "1 prints each run, and 2 each round")
+	only := flag.String("only", "", "run the problems whose names match this regular expression")
+	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
+	flag.Usage = func() {
+		fmt.Fprint(os.Stderr, usage)
+		flag.PrintDefaults()
+	}
+	flag.Parse()
+	if b.only, err = regexp.Compile(*only); err != nil {
+		return err
+	}
+	if *profile != "" {
+		file, err := os.Create(*profile)
+		if err != nil {
+			return err
+		}
+		if err := pprof.StartCPUProfile(file); err != nil {
+			return err
+		}
+		defer pprof.StopCPUProfile()
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	switch flag.Arg(0) {
+	case "", "problems":
+		return b.problems(ctx)
+	case "kinds":
+		return b.kinds(ctx)
+	case "errors":
+		return b.honesty(ctx)
+	case "events":
+		return b.events(ctx)
+	case "alpha":
+		return b.alpha(ctx)
+	}
+	return fmt.Errorf("there is no suite %q; try -help", flag.Arg(0))
+}

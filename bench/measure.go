@@ -1,0 +1,98 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/knothe-maps/knothe/bench/cases"
+	"github.com/knothe-maps/knothe/pkg/infer"
+)
+
+// trial is one run of a case.
+type trial struct {
+	*infer.Result
+	errors  cases.Errors
+	matches bool
+	seconds float64
+}
+
+type trials []trial
+
+type solver func(context.Context, infer.Problem, infer.Options) (*infer.Result, error)
+
+// measure runs a case over the seeds.
+func (b bench) measure(ctx context.Context, c cases.Case, solve solver, defaultSeeds int) (trials, error) {
+	var all trials
+	truth := c.Truth()
+	for k := range cmp.Or(b.seeds, defaultSeeds) {
+		c.Options.Seed = uint64(b.firstSeed + k)
+		start := time.Now()
+		result, err := solve(ctx, c.Problem, c.Options)
+		if err != nil {
+			return nil, fmt.Errorf("%s, seed %d: %w", c.Name, c.Options.Seed, err)
+		}
+		t := trial{Result: result, seconds: time.Since(start).Seconds(), errors: truth.Compare(c.Problem.Prior.Names(), result)}
+		t.matches = result.Status == infer.Converged && truth.Allows(t.errors)
+		b.log(c, t)
+		all = append(all, t)
+	}
+	return all, nil
+}
+
+func (b bench) log(c cases.Case, t trial) {
+	if b.verbosity >= 2 {
+		for _, r := range t.Rounds {
+			fmt.Fprintf(os.Stderr, "    %-9s level %-9.3g %5d points %3d layers, efficiency %.2f\n", r.Phase, r.Temperature, r.Evaluations, r.Layers, r.Efficiency)
+		}
+	}
+	if b.verbosity >= 1 || !t.matches {
+		fmt.Fprintf(os.Stderr, "  %s seed %d: %s, matches %t, %d evaluations, %d rounds, k %.2f, map %.2f, mean %.2f, sd %.2f, evidence %+.3f ± %.3f, %.1f s\n",
+			c.Name, c.Options.Seed, t.Status, t.matches, len(t.Points), len(t.Rounds), t.ParetoK, t.MapEfficiency,
+			t.errors.Mean, t.errors.SD, t.errors.LogEvidence, t.LogEvidenceSE, t.seconds)
+	}
+	if t.Status != infer.Converged {
+		fmt.Fprintln(os.Stderr, "   ", strings.Join(t.Warnings, "\n    "))
+	}
+}
+
+func (all trials) values(of func(trial) float64) []float64 {
+	values := make([]float64, len(all))
+	for i, t := range all {
+		values[i] = of(t)
+	}
+	return values
+}
+
+func (all trials) median(of func(trial) float64) float64 { return median(all.values(of)) }
+
+func (all trials) worst(of func(trial) float64) float64 { return slices.Max(all.values(of)) }
+
+func (all trials) count(condition func(trial) bool) int {
+	return len(slices.DeleteFunc(slices.Clone(all), func(t trial) bool { return !condition(t) }))
+}
+
+func (all trials) rms(of func(trial) float64) float64 {
+	var squares float64
+	for _, v := range all.values(of) {
+		squares += v * v
+	}
+	return math.Sqrt(squares / float64(len(all)))
+}
+
+func median(values []float64) float64 {
+	slices.Sort(values)
+	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+}
+
+func evaluations(t trial) float64 { return float64(len(t.Points)) }
+
+// printHeader starts a Markdown table.
+func printHeader(columns ...string) {
+	fmt.Printf("| %s |\n|%s\n", strings.Join(columns, " | "), strings.Repeat("---|", len(columns)))
+}

@@ -1,0 +1,57 @@
+package infer
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
+)
+
+// jitter spreads the chances of being picked. It costs 1% of the ESS, and gives
+// the weights a scale: without one, Pareto k takes the least unevenness for a heavy tail.
+const jitter = 0.1
+
+// screened draws many candidates, and picks n of them with chances that follow
+// their weights under the surrogate. Every candidate keeps some chance, so a
+// wrong surrogate makes the true weights uneven, but never biased.
+func (r *run) screened(s state, n int, g *guide, out scouts) draft {
+	// Some picks follow the root of the weights, and some ignore them.
+	looseShare, blindShare, widened := 0.08, 0.01, defensive(s.Map)
+	if s.Phase != finishing {
+		looseShare, blindShare, widened = 2, 0.1, searching(s.Map)
+	}
+	blindShare += 0.05 * float64(min(s.Stalls, 4))
+	widened = widened.With(0.1, r.earlier())
+	scoutShare := 0.5 * out.share(n)
+	s.Proposal = widened.With(scoutShare, out.proposal())
+
+	surplus := min(6+r.dim, 20)
+	candidates := s.Proposal.Sample(max(min(surplus*n, 2*largestRound), 2*n, 2048), r.rng)
+	logProposal, logWeights := s.Proposal.LogProb(candidates), g.logTargets(s.Level, candidates)
+	for i := range logWeights {
+		logWeights[i] = logRatio(logWeights[i], logProposal[i])
+	}
+	odds, count := weights.Normalize(logWeights), float64(len(candidates))
+	floats.Scale(0.4, logWeights)
+	floats.AddScaled(odds, looseShare, weights.Normalize(logWeights))
+	floats.AddConst(blindShare/count, odds)
+	if scoutShare > 0 {
+		// Scouts must be heard whatever the surrogate thinks of them.
+		total := floats.Sum(odds)
+		for i, v := range widened.LogProb(candidates) {
+			odds[i] += total * max(0, 1-(1-scoutShare)*math.Exp(v-logProposal[i])) / count
+		}
+	}
+	variance := max(0, 1/weights.PlainESS(weights.Inclusion(odds, n))-1/count)
+	for i := range odds {
+		odds[i] *= math.Exp(jitter * r.rng.NormFloat64())
+	}
+	chances := weights.Inclusion(odds, n)
+	picked := weights.Resample(chances, n, r.rng)
+	logDensity := each(picked, func(i int) float64 { return logProposal[i] + math.Log(chances[i]*count/float64(n)) })
+	s.Screen = &screen{Candidates: len(candidates), LogDensity: kernel.Wrap(1, n, logDensity), Variance: variance, Form: g.form, Curvature: g.Curvature}
+	return draft{state: s, normal: each(picked, func(i int) []float64 { return slices.Clone(candidates[i]) })}
+}
