@@ -29,12 +29,25 @@ func (d *Dir) Claim(names []string, inputPath string) error {
 	return nil
 }
 
+// Subfolder returns the path of a folder that the caller will make, unless a
+// file of the user's is in its way.
+func (d *Dir) Subfolder(name string) (string, error) {
+	if info, err := os.Stat(d.Path(name)); err == nil && !info.IsDir() {
+		return "", inTheWay(d.Path(name))
+	}
+	return d.Path(name), nil
+}
+
+func inTheWay(file string) error {
+	return input.Errorf(file, 0, "a file is in the way of a folder for results; move it, or choose another --out")
+}
+
 func (d *Dir) checkReplaceable(name string) error {
 	target := d.Path(name)
 	info, err := os.Lstat(target)
 	switch {
 	case isNotFolder(err):
-		return input.Errorf(filepath.Dir(target), 0, "a file is in the way of a folder for results; move it, or choose another --out")
+		return inTheWay(filepath.Dir(target))
 	case errors.Is(err, fs.ErrNotExist):
 		return nil
 	case err != nil:
