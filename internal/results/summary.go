@@ -83,6 +83,8 @@ type Learning struct {
 	// rows, in the table's units, under the map and under a Gaussian.
 	HeldOut         Number `json:"held_out_log_likelihood"`
 	GaussianHeldOut Number `json:"gaussian_log_likelihood"`
+	// SoSWeight is the share of the density that comes from SoS layers.
+	SoSWeight Number `json:"sos_weight"`
 }
 
 // Quantity describes one parameter, derived value or learned column.

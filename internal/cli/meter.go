@@ -1,0 +1,91 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"sync/atomic"
+
+	"github.com/knothe-maps/knothe/internal/human"
+	"github.com/knothe-maps/knothe/internal/progress"
+	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/infer"
+	"github.com/knothe-maps/knothe/pkg/learn"
+	"github.com/knothe-maps/knothe/pkg/task"
+)
+
+// meter shows a run's progress. It counts the evaluations made by this
+// attempt, since those read from the store say nothing about the time left.
+type meter struct {
+	task.Evaluator
+	display *progress.Display
+	// kind is empty for a simulation.
+	kind  artifact.MapKind
+	fresh atomic.Int64
+}
+
+// attach points options at the session's queue, store and display.
+func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter {
+	m := &meter{Evaluator: ss.queue, display: ss.display, kind: kind}
+	options.Backend = task.Backend{Evaluator: m, Fitter: ss.queue, Store: ss.store}
+	options.Progress = func(p infer.Progress) { m.display.Show(m.status(p)) }
+	return m
+}
+
+func (m *meter) Evaluate(ctx context.Context, batch task.Batch, keep func([]artifact.Result) error) error {
+	seen := make(map[int]bool, len(batch.Indices))
+	return m.Evaluator.Evaluate(ctx, batch, func(results []artifact.Result) error {
+		before := len(seen)
+		for _, result := range results {
+			seen[result.Index] = true
+		}
+		m.fresh.Add(int64(len(seen) - before))
+		return keep(results)
+	})
+}
+
+func (m *meter) status(p infer.Progress) progress.Status {
+	s := progress.Status{Phase: p.Phase, Done: int(m.fresh.Load()), Remaining: p.Remaining}
+	switch {
+	case math.IsNaN(p.Temperature) || math.IsInf(p.Temperature, 0):
+	case m.kind == artifact.PosteriorMap:
+		s.Add(fmt.Sprintf("temperature %.3g", p.Temperature), fmt.Sprintf("temp %.2g", p.Temperature))
+	case m.kind == artifact.EventMap:
+		s.Add(fmt.Sprintf("margin %.3g", p.Temperature), fmt.Sprintf("margin %.2g", p.Temperature))
+	}
+	if m.kind != "" {
+		s.Add(human.Count(p.Layers, "layer"), human.Count(p.Layers, "layer"))
+	}
+	s.Add(human.Count(p.Evaluations, "evaluation"), human.Count(p.Evaluations, "eval"))
+	if p.Failures > 0 {
+		s.Add(human.Int(p.Failures)+" failed", human.Int(p.Failures)+" failed")
+	}
+	if m.kind != "" {
+		ess := "ESS 0"
+		if p.ESS > 0 {
+			ess = "ESS " + human.Int(int(p.ESS))
+		}
+		s.Add(ess+" of "+human.Int(int(p.TargetESS)), ess)
+	}
+	return s
+}
+
+// reportReuse says how many of a run's evaluations came from earlier attempts.
+func (m *meter) reportReuse(total int) {
+	if reused := total - int(m.fresh.Load()); reused > 0 {
+		say(m.display, "Resumed: %s of %s came from the store.", human.Int(reused), human.Count(total, "evaluation"))
+	}
+}
+
+func learningStatus(p learn.Progress) progress.Status {
+	s := progress.Status{Phase: p.Stage}
+	fits := human.Count(p.Done, "fit")
+	if p.Total > 0 {
+		fits += " of " + human.Int(p.Total)
+	}
+	s.Add(fits, fits)
+	if !math.IsNaN(p.LogLikelihood) {
+		s.Add(fmt.Sprintf("held-out log-likelihood %.3f", p.LogLikelihood), fmt.Sprintf("held out %.3f", p.LogLikelihood))
+	}
+	return s
+}

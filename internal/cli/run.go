@@ -1,0 +1,128 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"github.com/knothe-maps/knothe/internal/mapfile"
+	"github.com/knothe-maps/knothe/internal/outdir"
+	"github.com/knothe-maps/knothe/internal/problem"
+	"github.com/knothe-maps/knothe/internal/program"
+	"github.com/knothe-maps/knothe/internal/queue"
+	"github.com/knothe-maps/knothe/internal/results"
+	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/infer"
+)
+
+type runFlags struct {
+	site
+	seed                seedFlag
+	ess, maxEvaluations int
+}
+
+func newRun() *cobra.Command {
+	var f runFlags
+	command := &cobra.Command{
+		Use:   "run PROBLEM.yaml",
+		Short: "Compute a posterior, or the probability of an event",
+		Long: `Compute a problem's posterior or, if it has an event, that event's probability.
+
+The same command again resumes a run that was stopped, and a higher --ess or
+--max-evaluations extends one. A flag beats the problem file's setting.`,
+		Example: `  coordinator run problem.yaml
+  coordinator run problem.yaml --ess 10000 --max-evaluations 20000
+  coordinator run problem.yaml --nats nats://queue:4222 --store s3://knothe/runs`,
+		RunE: func(command *cobra.Command, args []string) error { return f.run(command, args[0]) },
+	}
+	f.seed.add(command.Flags())
+	command.Flags().Var(program.Count(&f.ess, 1), "ess", "the effective sample size to reach (default 2000, or 500 for an event)")
+	command.Flags().Var(program.Count(&f.maxEvaluations, 1), "max-evaluations", "a hard cap on the distinct points evaluated")
+	f.addFlags(command, defaultOut, "write the results to this `DIR`")
+	return withArguments(command, problemArgument)
+}
+
+func (f *runFlags) run(command *cobra.Command, path string) error {
+	p, err := load(command, path)
+	if err != nil {
+		return err
+	}
+	options := p.Options
+	options.Seed = f.seed.or(options.Seed)
+	options.ESS = cmp.Or(f.ess, options.ESS)
+	options.MaxEvaluations = cmp.Or(f.maxEvaluations, options.MaxEvaluations)
+	return f.perform(command, job{
+		input: path, seed: options.Seed, prefix: "runs/" + p.RunHash(options), model: modelOf(p, f.slots),
+		work: func(ctx context.Context, ss *session) error { return ss.infer(ctx, p, options) },
+	})
+}
+
+// load reads a problem file, and passes on its remarks.
+func load(command *cobra.Command, path string) (*problem.Problem, error) {
+	p, err := problem.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	for _, note := range p.Notes {
+		say(command.ErrOrStderr(), "Note: %s", note)
+	}
+	return p, nil
+}
+
+func modelOf(p *problem.Problem, slots int) queue.Model {
+	return queue.Model{
+		Fingerprint: p.Fingerprint, Name: p.Path, Slots: min(slots, p.Slots(slots)),
+		Open: func() (queue.Evaluator, error) { return p.NewModel(slog.Default()), nil },
+	}
+}
+
+func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.Options) error {
+	solve, kind := infer.Posterior, artifact.PosteriorMap
+	if p.Event != "" {
+		solve, kind = infer.Event, artifact.EventMap
+	}
+	meter := ss.attach(&options, kind)
+	result, err := solve(ctx, p.Infer(), options)
+	if err != nil {
+		return ss.keepEvidence(ctx, p, result, err)
+	}
+	meter.reportReuse(len(result.Points))
+
+	summary := results.Summarize(result, p.Parameters, p.Event)
+	draws := results.WithDerived(p.Parameters, result.Draws)
+	files := []outdir.File{{Name: results.DrawsFile, Write: draws.WriteCSV}, evaluationsFile(p, result.Points)}
+	if result.Map != nil {
+		text, err := mapfile.Encode(kind, p.Parameters, result)
+		if err != nil {
+			return err
+		}
+		file, err := ss.keepMap(ctx, text)
+		if err != nil {
+			return err
+		}
+		files = append(files, file)
+	}
+	if err := ss.publish(inferenceReport(p, result, summary, draws, options.Seed), files...); err != nil {
+		return err
+	}
+	return ss.conclude(summary)
+}
+
+// keepEvidence writes the evaluations of a run that failed, which show why.
+func (ss *session) keepEvidence(ctx context.Context, p *problem.Problem, result *infer.Result, cause error) error {
+	if result == nil || len(result.Points) == 0 || ctx.Err() != nil {
+		return cause
+	}
+	if err := ss.dir.Publish([]outdir.File{evaluationsFile(p, result.Points)}); err != nil {
+		return fmt.Errorf("%w\n%w", cause, err)
+	}
+	return fmt.Errorf("%w\nThe points tried are in %s", cause, ss.dir.Path(results.EvaluationsFile))
+}
+
+func evaluationsFile(p *problem.Problem, points []infer.Point) outdir.File {
+	evaluations := results.Evaluations{Names: p.Parameters.Names(), Points: points, Event: p.Event != ""}
+	return outdir.File{Name: results.EvaluationsFile, Write: evaluations.WriteCSV}
+}

@@ -1,0 +1,143 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/knothe-maps/knothe/internal/fitting"
+	"github.com/knothe-maps/knothe/internal/human"
+	"github.com/knothe-maps/knothe/internal/outdir"
+	"github.com/knothe-maps/knothe/internal/program"
+	"github.com/knothe-maps/knothe/internal/progress"
+	"github.com/knothe-maps/knothe/internal/queue"
+	"github.com/knothe-maps/knothe/internal/report"
+	"github.com/knothe-maps/knothe/internal/results"
+	"github.com/knothe-maps/knothe/internal/storage"
+	"github.com/knothe-maps/knothe/internal/tracing"
+	"github.com/knothe-maps/knothe/internal/version"
+	"github.com/knothe-maps/knothe/pkg/artifact"
+)
+
+// job is work that goes through the queue: a run, a simulation or a learning.
+type job struct {
+	// input is the problem file or table.
+	input string
+	seed  uint64
+	// prefix is the job's place in the store. It changes with all that decides the results.
+	prefix string
+	model  queue.Model
+	work   func(context.Context, *session) error
+}
+
+// session is a job under way.
+type session struct {
+	job
+	command *cobra.Command
+	display *progress.Display
+	// dir is nil for a simulation without --out, and store too unless one is named.
+	dir   *outdir.Dir
+	store artifact.Store
+	queue *queue.Run
+}
+
+// perform opens the folder, the store and the queue for a job, and does it.
+func (s *site) perform(command *cobra.Command, j job) (err error) {
+	if err := s.complete(command); err != nil {
+		return err
+	}
+	ctx, stop := program.Interruptible(command.Context())
+	defer stop()
+	ss := &session{job: j, command: command, display: progress.New(command.ErrOrStderr())}
+	defer ss.display.Close()
+	slog.SetDefault(program.NewLogger(ss.display))
+	defer tracing.Setup(programName, version.String())()
+	ctx, span := otel.Tracer("knothe").Start(ctx, command.Name(), trace.WithAttributes(attribute.String("knothe.run", j.prefix)))
+	defer span.End()
+
+	if s.out != "" {
+		if ss.dir, err = outdir.Open(s.out); err != nil {
+			return err
+		}
+		defer ss.dir.Close()
+	}
+	err = ss.run(ctx, s)
+	if err == nil || errors.Is(err, program.ErrUntrusted) {
+		return err
+	}
+	if ctx.Err() != nil {
+		err = ss.interruption()
+	}
+	span.SetStatus(codes.Error, program.Safe(err.Error()))
+	return err
+}
+
+func (ss *session) run(ctx context.Context, s *site) (err error) {
+	if ss.dir != nil {
+		if err := ss.dir.Claim(resultNames(), ss.input); err != nil {
+			return err
+		}
+	}
+	if err := ss.connect(ctx, s); err != nil {
+		return err
+	}
+	defer func() {
+		if closing := ss.queue.Close(err == nil || errors.Is(err, program.ErrUntrusted)); closing != nil {
+			slog.Warn("the run's queues could not be tidied away", "cause", closing)
+		}
+	}()
+	if ss.dir != nil {
+		if err := ss.dir.Retire(resultNames()); err != nil {
+			return err
+		}
+	}
+	return ss.work(ctx, ss)
+}
+
+func (ss *session) connect(ctx context.Context, s *site) (err error) {
+	config := queue.Config{
+		Access: s.access, Listen: s.listen, Prefix: ss.prefix, Model: ss.model, Fit: fitting.Handle, FitSlots: s.fitSlots(),
+		Title: fmt.Sprintf("%s %s, seed %d", ss.command.Name(), ss.input, ss.seed),
+	}
+	location := s.store
+	if location == "" && ss.dir != nil {
+		if location, err = ss.dir.Subfolder("store"); err != nil {
+			return err
+		}
+	}
+	if location != "" {
+		if config.Store, err = storage.Open(location); err != nil {
+			return err
+		}
+		ss.store = artifact.WithPrefix(config.Store, ss.prefix)
+	}
+	ss.queue, err = queue.Start(ctx, config)
+	return err
+}
+
+// resultNames lists every file that any job writes. The summary comes first, so
+// that it is the first to be retired.
+func resultNames() []string {
+	return slices.Concat([]string{results.SummaryFile, results.DrawsFile, results.EvaluationsFile, results.MapFile}, report.FileNames())
+}
+
+func (ss *session) interruption() error {
+	if ss.store == nil {
+		return errors.New("interrupted. Nothing was stored; with --out DIR a simulation can be resumed")
+	}
+	return fmt.Errorf("interrupted. The work so far is stored; to resume, run the same command again:\n  %s",
+		human.Command(append([]string{programName}, os.Args[1:]...)...))
+}
+
+func (ss *session) origin() results.Origin {
+	return results.Origin{Input: ss.input, Seed: ss.seed, Run: ss.prefix, Release: version.String()}
+}

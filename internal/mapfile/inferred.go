@@ -1,0 +1,119 @@
+package mapfile
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/knothe-maps/knothe/internal/problem"
+	"github.com/knothe-maps/knothe/internal/results"
+	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/infer"
+	"github.com/knothe-maps/knothe/pkg/layer"
+)
+
+const (
+	// At lowEfficiency the map's χ² divergence from its target is 1.
+	lowEfficiency = 0.5
+	// A point on a prior's bound has an infinite normal coordinate. It gets
+	// that of its nearest neighbours, which lie about 2⁻⁵³ of the range inside.
+	boundCoordinate = 8.2
+)
+
+// Encode returns the map.json of a posterior or an event.
+func Encode(kind artifact.MapKind, parameters *problem.Parameters, result *infer.Result) ([]byte, error) {
+	prior, err := parameters.MarshalJSON()
+	if err != nil {
+		return nil, err
+	}
+	return artifact.EncodeMap(&artifact.Map{
+		Kind: kind, Names: parameters.Names(), Efficiency: result.MapEfficiency, Prior: prior, Mixture: result.Map,
+	})
+}
+
+func fromInference(document *artifact.Map) (*Map, error) {
+	parameters, err := problem.DecodeParameters(document.Prior)
+	if err != nil {
+		return nil, fmt.Errorf("%w: its prior: %w", artifact.ErrDamaged, err)
+	}
+	if !slices.Equal(parameters.Names(), document.Names) {
+		return nil, fmt.Errorf("%w: its names are not those of its prior", artifact.ErrDamaged)
+	}
+	return &Map{
+		Density: inferred{parameters: parameters, mixture: document.Mixture},
+		Derived: parameters.DerivedNames(), Caveat: caveat(document),
+	}, nil
+}
+
+func caveat(document *artifact.Map) string {
+	target := "the posterior"
+	if document.Kind == artifact.EventMap {
+		target = "the parameters given the event"
+	}
+	advice := fmt.Sprintf("so it only roughly approximates %s. Prefer the run's %s, which the model itself has corrected.", target, results.DrawsFile)
+	switch {
+	case math.IsNaN(document.Efficiency):
+		return "The run ended before this map's efficiency was measured, " + advice
+	case document.Efficiency < lowEfficiency:
+		return fmt.Sprintf("This map's efficiency is low, %.2g, %s", document.Efficiency, advice)
+	default:
+		return ""
+	}
+}
+
+// inferred is a mixture in normal coordinates, followed by the prior's transform.
+type inferred struct {
+	parameters *problem.Parameters
+	mixture    *layer.Mixture
+}
+
+func (inferred) Given() []string                      { return nil }
+func (inferred) Unfamiliar([]float64) (string, error) { return "", nil }
+func (d inferred) Columns() []string                  { return d.parameters.Names() }
+
+func (d inferred) Sample(n int, _ []float64, rng *rand.Rand) ([][]float64, error) {
+	points := d.mixture.Sample(n, rng)
+	z := make([]float64, d.mixture.Dim())
+	for _, point := range points {
+		copy(z, point)
+		d.parameters.FromNormal(point, z)
+	}
+	return results.WithDerived(d.parameters, points).Rows, nil
+}
+
+// LogProb uses q(x) = mixture(z)·prior(x)/φ(z), since prior(x)/φ(z) is the
+// Jacobian of the transform from x to z.
+func (d inferred) LogProb(rows [][]float64) ([]float64, error) {
+	normals, logJacobian := make([][]float64, len(rows)), make([]float64, len(rows))
+	for i, x := range rows {
+		normals[i] = make([]float64, len(x))
+		logJacobian[i] = d.toNormal(normals[i], x)
+	}
+	logProb, err := d.mixture.LogProb(normals)
+	for i := range logProb {
+		logProb[i] += logJacobian[i]
+	}
+	return logProb, err
+}
+
+// toNormal returns the log-Jacobian. Where there is no density it leaves z alone.
+func (d inferred) toNormal(z, x []float64) float64 {
+	if slices.ContainsFunc(x, math.IsNaN) {
+		return math.NaN()
+	}
+	logJacobian := d.parameters.LogProb(x)
+	if !(logJacobian > math.Inf(-1)) {
+		return math.Inf(-1)
+	}
+	d.parameters.ToNormal(z, x)
+	for j := range z {
+		if math.IsInf(z[j], 0) {
+			z[j] = math.Copysign(boundCoordinate, z[j])
+		}
+		logJacobian -= distuv.UnitNormal.LogProb(z[j])
+	}
+	return logJacobian
+}
