@@ -70,9 +70,8 @@ func (r *round) audit(ctx context.Context) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	select {
-	case <-r.refused: // this audit finds the tasks concerned
-	default:
+	if len(r.refused) > 0 {
+		slog.DebugContext(ctx, "tasks were refused, which this audit finds", "cause", <-r.refused)
 	}
 	info, err := r.queue.Info(ctx, jetstream.WithSubjectFilter(r.route.allTasks()))
 	if err != nil {

@@ -168,7 +168,6 @@ func awaitAudits(t *testing.T, run *Run, count int) {
 	t.Helper()
 	replies, err := run.link.conn.SubscribeSync(run.dispatchers[RoleLikelihood].route.replySubject())
 	must(t, err)
-	defer replies.Unsubscribe()
 	for count > 0 {
 		m, err := replies.NextMsg(deadline)
 		must(t, err)
@@ -176,6 +175,7 @@ func awaitAudits(t *testing.T, run *Run, count int) {
 			count--
 		}
 	}
+	must(t, replies.Unsubscribe())
 }
 
 func BenchmarkRoundTrip(b *testing.B) {

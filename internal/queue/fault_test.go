@@ -62,7 +62,7 @@ func TestAbortedEvaluationIsNoFailure(t *testing.T) {
 	done := evaluateInBackground(t, run, points(0, 20))
 	receive(t, g.reached)
 	first.abort()
-	receive(t, first.done)
+	wantError(t, receive(t, first.done), "canceled")
 	g.open()
 	serveModel(t, c.access, modelOf(t, 1, g.evaluate))
 	must(t, receive(t, done))
@@ -263,7 +263,7 @@ func TestRunInterruptedWithNothingInFlightLeavesNothing(t *testing.T) {
 		return logged.hasLine("waiting for a likelihood worker", c.access.URL, t.Name()+".yaml")
 	})
 	cancel()
-	receive(t, done)
+	wantError(t, receive(t, done), "canceled")
 	must(t, run.Close(false))
 	c.checkEmpty()
 }

@@ -21,8 +21,11 @@ type puller struct {
 	// inbox is where the open requests are answered. It is nil while there is no
 	// queue to ask.
 	inbox *nats.Subscription
-	since time.Time
 	asked int
+	// heard is when the inbox was opened, or last got a task.
+	heard time.Time
+	// working means that it has got one, and called that a coordinator has called since.
+	working, called bool
 }
 
 func newPuller(l *link, slots int) *puller {
@@ -42,12 +45,22 @@ func (p *puller) stop() {
 	if p.inbox != nil {
 		_ = p.inbox.Drain() // fails only if the connection is closed
 	}
-	p.inbox, p.asked, p.since = nil, 0, time.Now()
+	p.inbox, p.asked, p.heard, p.working, p.called = nil, 0, time.Now(), false, false
 }
 
-// watch tries again after a refusal, and renews old requests.
+// heedCall looks for a queue that a coordinator has just made. Requests that
+// work are left alone, since a task that misses its inbox counts as redelivered.
+func (p *puller) heedCall(queue string) {
+	if p.inbox != nil && queue == p.queue && (p.working || len(p.messages) > 0) {
+		p.called = true
+		return
+	}
+	p.restart(queue)
+}
+
+// watch tries again after a refusal or a long silence.
 func (p *puller) watch(now time.Time) {
-	if p.inbox == nil || now.Sub(p.since) > renewEvery {
+	if p.inbox == nil || now.Sub(p.heard) > renewEvery {
 		p.restart(p.queue)
 	}
 }
@@ -71,7 +84,9 @@ func (p *puller) received(m *nats.Msg) bool {
 	switch {
 	case m.Sub != p.inbox:
 	case isTask:
-		p.asked--
+		p.asked, p.heard, p.working = p.asked-1, time.Now(), true
+	case p.called: // the remark may be about the queue's predecessor
+		p.restart(p.queue)
 	default:
 		p.stop()
 	}

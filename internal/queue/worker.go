@@ -175,7 +175,7 @@ func (w *worker) heed(ctx context.Context, notice *nats.Msg) {
 		return
 	}
 	if queue := w.findQueue(); queue == c.Queues[w.role] || queue != w.puller.queue {
-		w.puller.restart(queue)
+		w.puller.heedCall(queue)
 	} else if c.Title != w.declined {
 		w.declined = c.Title
 		slog.InfoContext(ctx, "a run needs another model or store than this worker has", "run", c.Title)

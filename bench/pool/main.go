@@ -1,0 +1,68 @@
+//go:build unix
+
+// Pool measures how busy Knothe keeps its slots, and what its queue can carry.
+// docs/cluster.md has the figures. From the repository's root:
+//
+//	go run ./bench/pool [busy] [throughput] [growth] [tasks]
+//
+// With no argument it makes all four measurements, in about six minutes.
+package main
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"log/slog"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"time"
+)
+
+// bench is a folder for programs and runs.
+type bench struct{ dir string }
+
+var measurements = map[string]func(context.Context, bench) error{
+	"busy": measureBusy, "throughput": measureThroughput, "growth": measureGrowth, "tasks": measureTasks,
+}
+
+func main() {
+	slog.SetLogLoggerLevel(slog.LevelWarn)
+	if err := run(context.Background(), os.Args[1:]); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run(ctx context.Context, names []string) error {
+	if len(names) == 0 {
+		names = []string{"busy", "throughput", "growth", "tasks"}
+	}
+	if names[0] == workerArgument {
+		return serveAsWorker(ctx, names[1:])
+	}
+	dir, err := os.MkdirTemp("", "knothe-pool-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	build := exec.CommandContext(ctx, "go", "build", "-o", dir, "./cmd/coordinator", "./bench/pool/sleeper", "github.com/nats-io/nats-server/v2")
+	if output, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("building the programs (run this from the repository's root): %w\n%s", err, output)
+	}
+	for _, name := range names {
+		if measurements[name] == nil {
+			return fmt.Errorf("%q is not busy, throughput, growth or tasks", name)
+		}
+		if err := measurements[name](ctx, bench{dir: dir}); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		fmt.Println()
+	}
+	return nil
+}
+
+func (b bench) program(name string) string { return filepath.Join(b.dir, name) }
+
+func processorTime(state *os.ProcessState) time.Duration {
+	return state.UserTime() + state.SystemTime()
+}
