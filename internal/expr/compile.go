@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 )
@@ -12,7 +13,7 @@ type Program struct {
 	initial       []float64
 	inner         int
 	loads         []load
-	outer, inside []instruction
+	outer, inside []batch
 	outputs       []uint32
 	idle          sync.Pool
 }
@@ -20,38 +21,68 @@ type Program struct {
 // A load copies an outer input into its register.
 type load struct{ input, register uint32 }
 
+// A step is an instruction before it has its place in a batch.
+type step struct {
+	op op
+	instruction
+	// depth is the length of the longest chain of steps that leads to it.
+	depth int
+}
+
 // Compile returns the program for the outputs, with room for that many inner
 // inputs.
 func (g *Graph) Compile(inner int, outputs ...Value) *Program {
 	p := &Program{inner: inner, initial: make([]float64, inner)}
 	needed := g.needed(outputs)
-	steps, absorbed := g.fuse(needed, outputs)
-	registers := make(map[Value]uint32, len(needed))
+	vertices, absorbed := g.fuse(needed, outputs)
+	placed := make(map[Value]step, len(needed))
+	var steps [innerStage + 1][]step
 	for i, v := range needed {
-		step, to := steps[i], uint32(len(p.initial))
+		source := vertices[i]
 		switch {
 		case absorbed[v]:
 			continue
-		case step.op == opInner:
-			registers[v] = uint32(step.payload)
+		case source.op == opInner:
+			placed[v] = step{instruction: instruction{to: uint32(source.payload)}}
 			continue
 		}
-		constant, _ := g.Known(v)
-		registers[v], p.initial = to, append(p.initial, constant)
-		in := instruction{step.op, to, registers[step.operands[0]], registers[step.operands[1]], registers[step.operands[2]]}
-		switch {
-		case step.op == opOuter:
-			p.loads = append(p.loads, load{uint32(step.payload), to})
-		case g.stages[v] == outerStage:
-			p.outer = append(p.outer, in)
-		case g.stages[v] == innerStage:
-			p.inside = append(p.inside, in)
+		var operands [3]step
+		for k := range source.op.arity() {
+			operands[k] = placed[source.operands[k]]
 		}
+		s := step{
+			op:          source.op,
+			instruction: instruction{uint32(len(p.initial)), operands[0].to, operands[1].to, operands[2].to},
+			depth:       1 + max(operands[0].depth, operands[1].depth, operands[2].depth),
+		}
+		constant, _ := g.Known(v)
+		p.initial = append(p.initial, constant)
+		if source.op == opOuter {
+			p.loads = append(p.loads, load{uint32(source.payload), s.to})
+		} else {
+			steps[g.stages[v]] = append(steps[g.stages[v]], s)
+		}
+		placed[v] = s
 	}
+	p.outer, p.inside = batches(steps[outerStage]), batches(steps[innerStage])
 	for _, v := range outputs {
-		p.outputs = append(p.outputs, registers[v])
+		p.outputs = append(p.outputs, placed[v].to)
 	}
 	return p
+}
+
+// batches brings like steps together. Those of one depth do not need each other.
+func batches(steps []step) []batch {
+	slices.SortStableFunc(steps, func(a, b step) int { return cmp.Or(a.depth-b.depth, cmp.Compare(a.op, b.op)) })
+	var code []batch
+	for _, s := range steps {
+		if len(code) == 0 || code[len(code)-1].op != s.op {
+			code = append(code, batch{op: s.op})
+		}
+		last := &code[len(code)-1]
+		last.instructions = append(last.instructions, s.instruction)
+	}
+	return code
 }
 
 // fusions lists, for an operation and the place of an operand that is a product,
@@ -59,7 +90,7 @@ func (g *Graph) Compile(inner int, outputs ...Value) *Program {
 var fusions = map[op][2]op{opAdd: {opMulAdd, opMulAdd}, opSub: {opMulSub, opSubMul}, opMul: {opMulMul, opMulMul}}
 
 // fuse returns the vertices of the needed values, with each product that has one
-// user absorbed into it. Dispatch costs more than arithmetic.
+// user absorbed into it.
 func (g *Graph) fuse(needed, outputs []Value) (steps []vertex, absorbed map[Value]bool) {
 	users := make(map[Value]int, len(needed))
 	for _, v := range outputs {

@@ -85,8 +85,8 @@ func (g *Graph) intern(v vertex, s stage) Value {
 
 func (g *Graph) apply(o op, operands ...Value) Value {
 	g.work++
-	if o == opPow {
-		if product, ok := g.smallPower(operands[0], operands[1]); ok {
+	if o == opPow || o == opDiv {
+		if product, ok := g.asProduct(o, operands[0], operands[1]); ok {
 			return product
 		}
 	}
@@ -99,24 +99,27 @@ func (g *Graph) apply(o op, operands ...Value) Value {
 	if latest != constantStage {
 		return g.intern(v, latest)
 	}
-	run([]instruction{{op: o, to: 3, a: 0, b: 1, c: 2}}, registers[:])
+	run([]batch{{o, []instruction{{to: 3, a: 0, b: 1, c: 2}}}}, registers[:])
 	return g.Constant(registers[3])
 }
 
-// smallPower multiplies, which is twenty times faster than math.Pow.
-func (g *Graph) smallPower(base, exponent Value) (Value, bool) {
-	n, known := g.Known(exponent)
-	if !known || (n != 2 && n != 3 && n != 4) {
-		return 0, false
+// asProduct rewrites a small power, and a division by a power of two, with
+// multiplications, which are many times faster.
+func (g *Graph) asProduct(o op, base, second Value) (Value, bool) {
+	n, known := g.Known(second)
+	switch fraction, _ := math.Frexp(n); {
+	case !known:
+	case o == opDiv && fraction == 0.5 && n > 1:
+		return g.apply(opMul, base, g.Constant(1/n)), true
+	case o == opPow && n == 2:
+		return g.apply(opMul, base, base), true
+	case o == opPow && n == 3:
+		return g.apply(opMul, g.apply(opMul, base, base), base), true
+	case o == opPow && n == 4:
+		square := g.apply(opMul, base, base)
+		return g.apply(opMul, square, square), true
 	}
-	power := g.apply(opMul, base, base)
-	switch n {
-	case 3:
-		power = g.apply(opMul, power, base)
-	case 4:
-		power = g.apply(opMul, power, power)
-	}
-	return power, true
+	return 0, false
 }
 
 // needed returns the values that it takes to compute the outputs, each after its

@@ -26,7 +26,7 @@ type token struct {
 }
 
 var (
-	numberPattern = regexp.MustCompile(`^(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?`)
+	numberPattern = regexp.MustCompile(`^(?:\d+(?:_\d{3})*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?`)
 	// Longer symbols come first. ** is no operator, but earns a hint.
 	symbols = strings.Fields("<= >= == != && || ** + - * / ^ < > ! ( ) [ ] ,")
 	// typographic holds what word processors and papers put in place of symbols.

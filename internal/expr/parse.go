@@ -132,7 +132,7 @@ func (p *parser) indexed() (*Node, error) {
 func (p *parser) operand() (*Node, error) {
 	switch t := p.next; {
 	case t.kind == numberToken:
-		value, err := strconv.ParseFloat(t.word, 64)
+		value, err := strconv.ParseFloat(strings.ReplaceAll(t.word, "_", ""), 64)
 		if err != nil {
 			return nil, p.errorf("the number %s is too large; write inf for infinity", input.Quote(t.word))
 		}

@@ -58,46 +58,69 @@ func (o op) arity() int {
 }
 
 // An instruction sets the register to from the registers a, b and c.
-type instruction struct {
-	op          op
-	to, a, b, c uint32
+type instruction struct{ to, a, b, c uint32 }
+
+// A batch is instructions of one operation. Choosing the operation costs more than
+// doing it, so it is chosen once for all of them.
+type batch struct {
+	op           op
+	instructions []instruction
 }
 
-// run keeps plain arithmetic in a loop of its own, which is the whole cost of
-// most equations. The conversions forbid fused multiply-adds, so a result does
-// not depend on which instructions were merged.
-func run(code []instruction, r []float64) {
+// run keeps the sums and products that make up most equations in loops with no
+// calls. The conversions forbid fused multiply-adds, so that a result does not
+// depend on which instructions were merged.
+func run(code []batch, r []float64) {
 	for i := range code {
-		in := &code[i]
-		a, b := r[in.a], r[in.b]
-		switch in.op {
+		switch batch := &code[i]; batch.op {
 		case opAdd:
-			a += b
+			for _, in := range batch.instructions {
+				r[in.to] = r[in.a] + r[in.b]
+			}
 		case opSub:
-			a -= b
+			for _, in := range batch.instructions {
+				r[in.to] = r[in.a] - r[in.b]
+			}
 		case opMul:
-			a *= b
+			for _, in := range batch.instructions {
+				r[in.to] = r[in.a] * r[in.b]
+			}
 		case opDiv:
-			a /= b
-		case opNeg:
-			a = -a
-		case opMulAdd:
-			a = float64(a*b) + r[in.c]
-		case opMulSub:
-			a = float64(a*b) - r[in.c]
-		case opSubMul:
-			a = r[in.c] - float64(a*b)
+			for _, in := range batch.instructions {
+				r[in.to] = r[in.a] / r[in.b]
+			}
 		case opMulMul:
-			a = a * b * r[in.c]
+			for _, in := range batch.instructions {
+				r[in.to] = r[in.a] * r[in.b] * r[in.c]
+			}
+		case opMulAdd:
+			for _, in := range batch.instructions {
+				r[in.to] = float64(r[in.a]*r[in.b]) + r[in.c]
+			}
+		case opMulSub:
+			for _, in := range batch.instructions {
+				r[in.to] = float64(r[in.a]*r[in.b]) - r[in.c]
+			}
+		case opSubMul:
+			for _, in := range batch.instructions {
+				r[in.to] = r[in.c] - float64(r[in.a]*r[in.b])
+			}
 		default:
-			a = function(in.op, a, b, r[in.c])
+			batch.runFunction(r)
 		}
-		r[in.to] = a
+	}
+}
+
+func (b *batch) runFunction(r []float64) {
+	for _, in := range b.instructions {
+		r[in.to] = function(b.op, r[in.a], r[in.b], r[in.c])
 	}
 }
 
 func function(o op, a, b, c float64) float64 {
 	switch o {
+	case opNeg:
+		return -a
 	case opExp:
 		return math.Exp(a)
 	case opLog:

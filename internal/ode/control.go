@@ -6,7 +6,7 @@ import "math"
 type control struct {
 	// h is the step to try next.
 	h float64
-	// logError is that of the last accepted step.
+	// logError is the binary logarithm of the last accepted step's error.
 	logError float64
 	// votes rises with each step that the other method would have done better.
 	votes int
@@ -25,7 +25,7 @@ func (s *Solver) firstStep(longest float64) float64 {
 
 // step finds an accurate step that ends at stop or before, and returns its end.
 func (s *Solver) step(stop, longest float64) (reached float64, err error) {
-	const safety, mostShrinking, mostGrowth = 0.9, 0.1, 6.0
+	const safety, mostShrinking, mostGrowth = 0.87, 0.1, 6.0
 	c, growth := &s.control, mostGrowth
 	for s.evaluations <= MaxEvaluations {
 		shortest := max(0x1p-50*s.clock, 0x1p-900)
@@ -35,15 +35,15 @@ func (s *Solver) step(stop, longest float64) (reached float64, err error) {
 		}
 		s.h = reached - s.clock
 		excess := s.method.try(s.h)
-		logError, order := math.Log(max(excess, 1e-10)), s.method.errorOrder()
+		logError, order := roughLog2(max(excess, 1e-10)), s.method.errorOrder()
 		if excess <= 1 {
 			// A little of the last error damps swings at the edge of stability
 			// (Gustafsson's PI control).
-			factor := safety * math.Exp((0.2*c.logError-0.85*logError)/order)
+			factor := safety * roughExp2((0.2*c.logError-0.85*logError)/order)
 			if reached < stop {
 				c.h = s.h * min(factor, growth)
 			}
-			c.logError = max(logError, -9)
+			c.logError = max(logError, -13)
 			return reached, nil
 		}
 		if c.h <= shortest && !s.lastResort() {
@@ -51,11 +51,18 @@ func (s *Solver) step(stop, longest float64) (reached float64, err error) {
 		}
 		c.h, growth = s.h*mostShrinking, 1
 		if excess < math.MaxFloat64 {
-			c.h = s.h * max(mostShrinking, safety*math.Exp(-logError/order))
+			c.h = s.h * max(mostShrinking, safety*roughExp2(-logError/order))
+		} else {
+			s.guarded = true
 		}
 	}
 	return 0, s.breakdown()
 }
+
+// roughLog2 and roughExp2 are linear between powers of two. The exact functions
+// would cost a small system a fifth of its time.
+func roughLog2(x float64) float64 { return float64(int64(math.Float64bits(x)))/(1<<52) - 1023 }
+func roughExp2(x float64) float64 { return math.Float64frombits(uint64(int64((x + 1023) * (1 << 52)))) }
 
 // lastResort changes something after the shortest step has failed, if it can.
 func (s *Solver) lastResort() bool {

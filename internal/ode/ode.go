@@ -77,13 +77,17 @@ type Solver struct {
 	y, dydt          []float64
 	next, nextDydt   []float64
 	evaluations      int
+	// Once a step has met a NaN, Func sees zero for a state that noise has made
+	// negative: it may be taking a root.
+	guarded bool
+	cleaned []float64
 }
 
 // NewSolver returns a solver for the system.
 func NewSolver(system System) *Solver {
 	n := len(system.Names)
 	s := &Solver{system: system, tolerance: newTolerance(system)}
-	allocate(n, &s.y, &s.dydt, &s.next, &s.nextDydt)
+	allocate(n, &s.y, &s.dydt, &s.next, &s.nextDydt, &s.cleaned)
 	s.explicit = newDormandPrince(s)
 	return s
 }
@@ -102,7 +106,7 @@ func (s *Solver) Solve(ctx context.Context, dst []float64, course Course) error 
 	}
 	copy(s.y, course.Initial)
 	s.tolerance.reset(s.y)
-	s.evaluations = 0
+	s.evaluations, s.guarded = 0, false
 	out := output{dst: dst, times: course.Times}
 	for out.due(course.Start) {
 		copy(out.take(len(s.y)), s.y)
@@ -177,18 +181,30 @@ func (s *Solver) cross(ctx context.Context, course *Course, out *output, from, t
 // At sets dst to the states at a time within the step being visited.
 func (s *Solver) At(dst []float64, t float64) {
 	s.method.interpolate(dst, s.h, (t-s.origin-s.clock)/s.h)
-	s.tolerance.keepSigns(dst)
+	// A negative value would ruin a logarithm or a Poisson mean.
+	s.tolerance.mendSigns(dst, -1)
+}
+
+// time returns the time that Func sees at a reading of the clock.
+func (s *Solver) time(clock float64) float64 {
+	t := s.origin + clock
+	switch {
+	case t < s.earliest:
+		return s.earliest
+	case t > s.latest:
+		return s.latest
+	}
+	return t
 }
 
 func (s *Solver) derive(dydt []float64, clock float64, y []float64) {
 	s.evaluations++
-	t := s.origin + clock
-	if t < s.earliest {
-		t = s.earliest
-	} else if t > s.latest {
-		t = s.latest
+	if s.guarded {
+		copy(s.cleaned, y)
+		y = s.cleaned
+		s.tolerance.mendSigns(y, 0)
 	}
-	s.system.Func(dydt, t, y)
+	s.system.Func(dydt, s.time(clock), y)
 }
 
 // breakdown explains why no step succeeds.

@@ -1,12 +1,17 @@
 package ode
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 )
 
 // A trial is a problem with a known solution.
@@ -107,6 +112,16 @@ var trials = map[string]trial{
 		start: 2020, initial: []float64{5}, times: []float64{2021},
 		exact: func(float64) []float64 { return []float64{1} }, within: 1e-8, work: 3000,
 	},
+	"a tank that runs dry": {
+		f: func(dydt []float64, _ float64, y []float64) {
+			dydt[0], dydt[1] = -math.Sqrt(y[0]), math.Sqrt(y[0])
+		},
+		initial: []float64{4, 1}, times: []float64{1, 4, 50},
+		exact: func(t float64) []float64 {
+			left := max(0, 2-t/2) * max(0, 2-t/2)
+			return []float64{left, 5 - left}
+		}, within: 1e-7, work: 1000,
+	},
 	// The values are those of the Bari test set for initial value problem solvers.
 	"Robertson": {
 		f: robertson, initial: []float64{1, 0, 0}, times: []float64{1e11},
@@ -132,7 +147,7 @@ func TestKnownSolutions(t *testing.T) {
 			}
 			for k, time := range c.times {
 				for i, want := range c.exact(time) {
-					if !(math.Abs(got[k*n+i]-want) <= c.within*math.Abs(want)) {
+					if !(math.Abs(got[k*n+i]-want) <= c.within*cmp.Or(math.Abs(want), 1e-3)) {
 						t.Errorf("state %d at t = %g is %.12g, want %.12g", i, time, got[k*n+i], want)
 					}
 				}
@@ -141,6 +156,35 @@ func TestKnownSolutions(t *testing.T) {
 				t.Errorf("took %d evaluations, want at most %d", s.evaluations, c.work)
 			}
 		})
+	}
+}
+
+// Networks of first-order reactions, with rates up to eight decades apart, against
+// the matrix exponential.
+func TestRandomReactionNetworks(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for range 40 {
+		n := 2 + rng.IntN(7)
+		rates, initial := mat.NewDense(n, n, nil), make([]float64, n)
+		for range 2 * n {
+			from, to, rate := rng.IntN(n), rng.IntN(n), math.Pow(10, -2+8*rng.Float64())
+			rates.Set(from, from, rates.At(from, from)-rate)
+			rates.Set(to, from, rates.At(to, from)+rate)
+		}
+		initial[rng.IntN(n)] = 1
+		c := trial{initial: initial, times: []float64{0.1, 1}, f: func(dydt []float64, _ float64, y []float64) {
+			for i := range dydt {
+				dydt[i] = floats.Dot(rates.RawRowView(i), y)
+			}
+		}}
+		s, got := c.solver(), make([]float64, 2*n)
+		err := s.Solve(t.Context(), got, c.course())
+		var flow mat.Dense
+		flow.Exp(rates)
+		want := mat.Col(nil, slices.Index(initial, 1), &flow)
+		if err != nil || !floats.EqualApprox(got[n:], want, 1e-7) || slices.Min(got) < 0 || s.evaluations > 50_000 {
+			t.Fatalf("got %v (%v) after %d evaluations, want %v, for\n%v", got[n:], err, s.evaluations, want, mat.Formatted(rates))
+		}
 	}
 }
 

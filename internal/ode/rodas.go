@@ -126,16 +126,17 @@ func (m *rodas) linearise(h float64) {
 		}
 		s.y[j] = y
 	}
-	if s.system.Forced {
-		now := min(max(s.origin+s.clock, s.earliest), s.latest)
-		later := min(now+rootEpsilon*math.Sqrt(h*max(h, math.Abs(now))), s.latest)
-		clear(m.timeSlope)
-		if later > now {
-			s.evaluations++
-			s.system.Func(m.slope, later, s.y)
-			for i, slope := range m.slope {
-				m.timeSlope[i] = (slope - s.dydt[i]) / (later - now)
-			}
+	clear(m.timeSlope)
+	if !s.system.Forced {
+		return
+	}
+	// The difference weighs the rounding of t against the change over a step.
+	now := s.time(s.clock)
+	later := s.clock + rootEpsilon*math.Sqrt(h*max(h, math.Abs(now)))
+	if elapsed := s.time(later) - now; elapsed > 0 {
+		s.derive(m.slope, later, s.y)
+		for i, slope := range m.slope {
+			m.timeSlope[i] = (slope - s.dydt[i]) / elapsed
 		}
 	}
 }

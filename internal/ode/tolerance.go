@@ -94,12 +94,12 @@ func (t *tolerance) excess(errors, from, to []float64) float64 {
 
 func (t *tolerance) isNoise(i int, y float64) bool { return math.Abs(y) < 10*t.absolute[i] }
 
-// keepSigns stops a state that has decayed into the noise from coming out
-// negative, which would ruin a logarithm or a Poisson mean.
-func (t *tolerance) keepSigns(state []float64) {
+// mendSigns multiplies by the factor each state that is negative only because it
+// has decayed into the noise.
+func (t *tolerance) mendSigns(state []float64, factor float64) {
 	for i, y := range state {
 		if y < 0 && !t.signed[i] && t.isNoise(i, y) {
-			state[i] = -y
+			state[i] = factor * y
 		}
 	}
 }

@@ -157,7 +157,8 @@ func toJSON(f field, depth int, budget *int) (json.RawMessage, error) {
 	if f.node.Kind == yaml.ScalarNode {
 		return scalarJSON(f)
 	}
-	children, err := f.items(), error(nil)
+	var err error
+	children := f.items()
 	if f.node.Kind == yaml.MappingNode {
 		if children, err = f.entries(); err != nil {
 			return nil, err

@@ -72,7 +72,7 @@ func TestEveryDistributionOfData(t *testing.T) {
 		"cauchy(n, a)":                   -math.Log(math.Pi * a * (1 + 16/(a*a))),
 		"poisson(a*n)":                   distuv.Poisson{Lambda: 7 * a}.LogProb(3),
 		"binomial(n, a)":                 distuv.Binomial{N: 7, P: a}.LogProb(3),
-		"negative_binomial(a, 2)":        math.Log(4 * math.Pow(a/(a+2), 3) * math.Pow(2/(a+2), 2)),
+		"negative_binomial(a, 2)":        math.Log(16 * a * a * a / math.Pow(a+2, 5)),
 		"truncated(poisson(a), 1, inf)":  distuv.Poisson{Lambda: a}.LogProb(3) - math.Log(1-math.Exp(-a)),
 		"truncated(normal(a, 1), a, 99)": logNormalDensity(3, a, 1) + math.Ln2,
 		"uniform(0, a)":                  math.Inf(-1),
@@ -259,4 +259,18 @@ event: max(I) > 0
 	if len(p.Notes) != 1 || p.Observed() != nil {
 		t.Errorf("the notes are %q", p.Notes)
 	}
+}
+
+// In the chain a → b → c → nothing, with a fast first step, c is close to
+// exp(-t) - exp(-2t), which peaks at 1/4.
+func TestThePeakOfAStiffSystem(t *testing.T) {
+	wantScore(t, files{"problem.yaml": `parameters:
+  fast: loguniform(1, 1e12)
+model:
+  ode:
+    initial: {a: 1, b: 0, c: 0}
+    equations: {a: fast*(b/1e20 - a), b: fast*a - b, c: b - 2*c}
+    end: 100
+event: max(c) > 0
+`}.load(t), 0.25, 1e9)
 }

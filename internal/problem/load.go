@@ -197,6 +197,9 @@ func (l *loader) readLikelihood() error {
 			l.notef("an event's probability is that under the prior: the file's likelihood plays no part in it")
 		}
 	}
+	if l.data != nil && len(l.data.used) == 0 && l.simulator == nil {
+		l.notef("no column of %s is used", l.data.Path())
+	}
 	return l.connectModel(asked)
 }
 

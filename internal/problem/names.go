@@ -172,7 +172,11 @@ func (s scope) unknown(name *expr.Node, symbol *symbol) error {
 	case name.Word == predictionName:
 		return name.Errorf("%s is the output of a command or umbridge model, for observations, log_likelihood and event", name.Quoted())
 	}
-	candidates := slices.Concat(slices.Sorted(maps.Keys(s.names.symbols)), s.localNames, slices.Sorted(maps.Keys(expr.Constants)))
+	usable := slices.DeleteFunc(slices.Sorted(maps.Keys(s.names.symbols)), func(name string) bool {
+		r := s.names.symbols[name].role
+		return (r != constantRole && !s.parameters) || (r == stateRole && s.local == nil)
+	})
+	candidates := slices.Concat(usable, s.localNames, slices.Sorted(maps.Keys(expr.Constants)))
 	return name.Errorf("unknown name %s%s (%s may use %s)", name.Quoted(), expr.Suggest(name.Word, candidates), s.place, s.allowed)
 }
 

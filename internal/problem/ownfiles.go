@@ -35,7 +35,7 @@ func (l *loader) hashModelFiles(d digest) error {
 			return err
 		}
 		for _, path := range paths {
-			if err := hashTree(d, path, func(string) bool { return true }); err != nil {
+			if err := hashTree(d, path, anyFile); err != nil {
 				return item.errorf("cannot read %s: %w", input.Quote(item.node.Value), err)
 			}
 		}
@@ -99,21 +99,22 @@ func pathsIn(arg string, module bool) []string {
 // a folder of source files.
 func (l *loader) hashNamed(d digest, word string, program bool) error {
 	path := l.simulator.doc.resolve(word)
-	info, err := os.Stat(path)
-	switch {
+	switch info, err := os.Stat(path); {
 	case err != nil, strings.EqualFold(filepath.Ext(word), ".log"):
-		return nil //nolint:nilerr // the word is no file
 	case filepath.IsAbs(word):
-		if info.Mode().IsRegular() && (program || sourceFiles.MatchString(word)) && !slices.ContainsFunc(l.modelKeys["files"].items(),
-			func(item field) bool { return item.node.Value == word }) {
+		listed := slices.ContainsFunc(l.modelKeys["files"].items(), func(item field) bool { return item.node.Value == word })
+		if !listed && (program || sourceFiles.MatchString(word)) {
 			l.notef(`%s lies outside the problem's folder, so a change to it goes unnoticed: list it under "files", or change "version" with it`, word)
 		}
-		return nil
 	case info.IsDir():
 		return hashTree(d, path, sourceFiles.MatchString)
+	default:
+		return hashTree(d, path, anyFile)
 	}
-	return hashTree(d, path, func(string) bool { return true })
+	return nil
 }
+
+func anyFile(string) bool { return true }
 
 // hashTree adds a file, or the wanted files in and below a folder. It passes over
 // hidden ones and Python's caches, which change by themselves.
@@ -130,14 +131,20 @@ func hashTree(d digest, root string, wanted func(name string) bool) error {
 		if hidden && entry.IsDir() {
 			return filepath.SkipDir
 		}
-		if info, err := os.Stat(path); hidden || !wanted(entry.Name()) || err != nil || !info.Mode().IsRegular() {
-			return nil //nolint:nilerr // a dangling link has no contents
+		if hidden || !wanted(entry.Name()) || !isRegular(path) {
+			return nil
 		}
 		contents, err := hashFile(path)
 		relative, _ := filepath.Rel(root, path)
 		d.text("file", filepath.ToSlash(relative), contents)
 		return err
 	})
+}
+
+// isRegular follows links. A pipe or a device might never end.
+func isRegular(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
 }
 
 func hashFile(path string) (string, error) {
