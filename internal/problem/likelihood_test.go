@@ -1,6 +1,7 @@
 package problem
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -238,6 +239,17 @@ event: `
 	}
 }
 
+func TestEventValue(t *testing.T) {
+	for event, want := range map[string]string{
+		"x^2 > 80": "9", "x^2 <= 2*pi": "9", "80 > x^2": "9", "-1 < x": "3", "x^2 > x": "NaN", "x > 1 || x < -1": "NaN",
+	} {
+		p := files{"problem.yaml": "parameters:\n  x: normal(0, 1)\nevent: " + event}.load(t)
+		if got := fmt.Sprintf("%.10g", p.EventValue(evaluate(t, p, 3).LogLikelihood)); got != want {
+			t.Errorf("%s: the value is %s, want %s", event, got, want)
+		}
+	}
+}
+
 // The peak of an epidemic is I0 + S0 - (1 + log R0)/(beta/gamma), with R0 = S0·beta/gamma.
 func TestThePeakOfAnEpidemic(t *testing.T) {
 	p := files{"data.csv": "t,infected\n50,1\n", "problem.yaml": `parameters:
@@ -269,7 +281,7 @@ func TestThePeakOfAStiffSystem(t *testing.T) {
 model:
   ode:
     initial: {a: 1, b: 0, c: 0}
-    equations: {a: fast*(b/1e20 - a), b: fast*a - b, c: b - 2*c}
+    equations: {a: -fast*a, b: fast*a - b, c: b - 2*c}
     end: 100
 event: max(c) > 0
 `}.load(t), 0.25, 1e9)

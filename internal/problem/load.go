@@ -192,7 +192,7 @@ func (l *loader) readLikelihood() error {
 		asked.probes, asked.shape.Predictions = t.probes, t.predicted
 	}
 	if len(l.event) > 0 {
-		l.problem.Event = l.event[0].source
+		l.problem.Event, l.problem.threshold = l.event[0].source, l.names.thresholdOf(l.event[0].tree)
 		if len(l.observed)+len(l.logLikelihood) > 0 {
 			l.notef("an event's probability is that under the prior: the file's likelihood plays no part in it")
 		}

@@ -36,6 +36,7 @@ type Problem struct {
 	scorer scorer
 	// observations is the scorer, if that is a table's.
 	observations *observations
+	threshold    *threshold
 	priorHash    string
 
 	// open is nil if there is no model. The slots of a process share its result.

@@ -56,35 +56,6 @@ func (l *loader) newTarget(f formula, event bool, size int) (t *target, err erro
 	return t, nil
 }
 
-// marginOf returns an expression that is positive just where the event happens, and
-// says how far away it is.
-func marginOf(event *expr.Node) (*expr.Node, error) {
-	node := func(kind expr.Kind, word string, args ...*expr.Node) *expr.Node {
-		return &expr.Node{Kind: kind, Word: word, Args: args, Text: event.Text, Offset: event.Offset}
-	}
-	switch operator := event.Word; {
-	case event.Kind != expr.Operator:
-	case operator == "&&", operator == "||":
-		left, err := marginOf(event.Args[0])
-		if err != nil {
-			return nil, err
-		}
-		right, err := marginOf(event.Args[1])
-		return node(expr.Call, map[string]string{"&&": "min", "||": "max"}[operator], left, right), err
-	case operator[0] == '>', operator[0] == '<':
-		larger, smaller := event.Args[0], event.Args[1]
-		if operator[0] == '<' {
-			larger, smaller = smaller, larger
-		}
-		margin := node(expr.Operator, "-", larger, smaller)
-		if len(operator) == 2 { // equality is inside the event
-			margin = node(expr.Operator, "+", margin, &expr.Node{Kind: expr.Number, Value: 1e-300})
-		}
-		return margin, nil
-	}
-	return nil, event.Errorf("%s is no comparison; write an event like max(I) > 80", event.Quoted())
-}
-
 func (t *target) scope(size int) scope {
 	within := t.loader.names.parameterScope("this expression")
 	within.allowed, within.localNames = "columns, the model's output, "+within.allowed, t.loader.outputNames()
