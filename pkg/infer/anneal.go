@@ -11,10 +11,6 @@ import (
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
-// roughCharge, in nats, is what a further map must gain in a mixture that only
-// leads the way.
-const roughCharge = 0.04
-
 // annealer carries cheap particles from a proposal to a surrogate's tempered
 // posterior, through the densities proposal^(1-t)·posteriorᵗ.
 type annealer struct {
@@ -78,18 +74,17 @@ func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*laye
 			return step == mostSteps || weights.ESS(reweigh(particles, t, next)) >= 0.25*available
 		})
 		sample := a.sample(particles, t, next, m)
-		sample.Worth, sample.Charge = worth, roughCharge
-		if next == 1 {
-			return a.fitMap(ctx, sample)
+		sample.Worth, sample.Rough = worth, true
+		if next == 1 && step == 0 && a.beta == a.footing().Level {
+			return m, nil // the map was made for this temperature, and still serves
+		}
+		strategies := []flow.Strategy{flow.Keep}
+		if next == 1 || step%3 == 1 {
+			strategies = []flow.Strategy{flow.Split, flow.Single}
 		}
 		var err error
-		if step%3 == 0 {
-			m, err = a.fitMap(ctx, sample, flow.Split)
-		} else {
-			m, err = a.fitMap(ctx, sample, flow.Keep)
-		}
-		if err != nil {
-			return nil, err
+		if m, err = a.fitMap(ctx, sample, strategies...); next == 1 || err != nil {
+			return m, err
 		}
 		chosen := weights.Resample(weights.Normalize(reweigh(particles, t, next)), n, a.rng)
 		particles, worth = a.moved(each(chosen, func(i int) particle { return particles[i] }), next, defensive(m))
@@ -141,7 +136,7 @@ func (a *annealer) refine(ctx context.Context, m *layer.Mixture, n int) (*layer.
 	sample.Clip = clipAtGoal
 	var err error
 	if ess := weights.ESS(floats.SubTo(make([]float64, n), sample.Logs.Row(0), sample.Logs.Row(1))); ess > 0.1*float64(n) {
-		if sample.Start, err = a.fitMap(ctx, sample); err != nil {
+		if sample.Start, err = a.fitMap(ctx, sample, flow.Split, flow.Single); err != nil {
 			return nil, err
 		}
 	}

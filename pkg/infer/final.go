@@ -181,7 +181,7 @@ func (r *run) finalRoundSize(out scouts) int {
 	case f.efficiency < 0.75 && len(r.Schedule) == 0 || f.efficiency < 0.1 || f.missed > 0:
 		size = min(size, max(r.batch(), 2*f.spent/3))
 	default:
-		size = min(size, 16*f.spent)
+		size = min(size, 32*f.spent)
 	}
 	return r.wholeRound(size)
 }

@@ -69,7 +69,8 @@ func (r *run) planGuided(ctx context.Context, from *round) (next draft, ok bool,
 	case rushed:
 		stage, size = finishing, r.room()
 	case level == 1:
-		stage, size = finishing, r.finalRoundSize(scouts)
+		// Particles have followed the scouts already, so there is no need to wait for them.
+		stage, size = finishing, r.finalRoundSize(nil)
 	}
 	s, n := r.begin(stage, level, size)
 	s.Map, s.KeptMap, s.Stalls, s.Rushed, s.Scouts = m, kept, stalls, rushed, scouts.indices()

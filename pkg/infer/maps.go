@@ -9,15 +9,12 @@ import (
 )
 
 // fitMap returns the best mixture that the strategies find, or the sample's
-// Start if it is too poor to fit. With no strategy given, all compete.
+// Start if it is too poor to fit. With no strategy given, the usual ones compete.
 func (r *run) fitMap(ctx context.Context, s flow.Sample, strategies ...flow.Strategy) (*layer.Mixture, error) {
 	if len(strategies) == 0 {
 		strategies = []flow.Strategy{flow.Split, flow.Single}
-		if r.dim <= 12 {
+		if r.dim <= 6 {
 			strategies = append(strategies, flow.Recluster)
-		}
-		if len(s.Start.Components()) > 1 {
-			strategies = append(strategies, flow.Keep)
 		}
 	}
 	specs := each(strategies, func(s flow.Strategy) mixtureSpec { return mixtureSpec{Strategy: s, Seed: r.rng.Uint64()} })

@@ -19,8 +19,7 @@ type cloud struct {
 	weights []float64
 	// count is the number of independent draws that the sample is worth.
 	count float64
-	// charge is Sample.Charge, for a point of this part of the sample.
-	charge float64
+	effort
 }
 
 func (c cloud) dim() int { return len(c.points[0]) }
@@ -44,7 +43,7 @@ func (c cloud) part(share []float64) (part cloud, mass float64) {
 	}
 	floats.Scale(1/floats.Sum(part.weights), part.weights)
 	part.count = c.count / weights.PlainESS(c.weights) / squares
-	part.charge = c.charge / mass
+	part.effort = c.effort
 	return part, mass
 }
 
@@ -54,7 +53,7 @@ func (c cloud) thinned(n int) cloud {
 	if len(c.points) <= n {
 		return c
 	}
-	thin := cloud{charge: c.charge}
+	thin := cloud{effort: c.effort}
 	due := 0.5
 	for i, p := range weights.Inclusion(c.weights, n) {
 		if due += p; due >= 1 {

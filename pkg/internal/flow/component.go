@@ -25,18 +25,6 @@ type component struct {
 	score, cost float64
 }
 
-// fullRichness offers more powers in few dimensions, where ridges are long and terms are cheap.
-func fullRichness(dim int) richness {
-	switch {
-	case dim <= 4:
-		return richness{products: 80, power: 7}
-	case dim <= 12:
-		return richness{products: 130, power: 5}
-	default:
-		return richness{products: maxCurved * maxCurved / 2, power: 3}
-	}
-}
-
 // fitComponent fits the cloud in the most promising frame. The hint, if it has
 // rows, is a further frame to try, and in many dimensions the only one.
 func fitComponent(c cloud, hint frame) (component, error) {
@@ -44,23 +32,23 @@ func fitComponent(c cloud, hint frame) (component, error) {
 		return component{}, errTooFewPoints
 	}
 	if hint.Rows > 20 {
-		return fitInFrame(c, hint, fullRichness(c.dim()))
+		return fitInFrame(c, hint, c.richness)
 	}
-	trial := c.thinned(300 + 40*c.dim())
+	trial := c.thinned(150 + 30*c.dim())
 	frames := candidateFrames(trial)
 	if hint.Rows > 0 {
 		frames = append(frames, hint)
 	}
 	best, bestScore, trialRichness := frames[0], math.Inf(-1), quadratic
 	if c.dim() <= 3 {
-		trialRichness = fullRichness(c.dim())
+		trialRichness = c.richness
 	}
 	for _, f := range frames {
 		if fit, err := fitInFrame(trial, f, trialRichness); err == nil && fit.score > bestScore {
 			best, bestScore = f, fit.score
 		}
 	}
-	return fitInFrame(c, best, fullRichness(c.dim()))
+	return fitInFrame(c, best, c.richness)
 }
 
 func fitInFrame(c cloud, f frame, r richness) (component, error) {
@@ -76,6 +64,7 @@ func fitInFrame(c cloud, f frame, r richness) (component, error) {
 	}
 	columns, scales := f.standardize(c, mean)
 	fitter := conditionalFitter{columns: columns, weights: c.weights, count: c.count, curved: max(0, dim-maxCurved), richness: r}
+	defer fitter.release()
 	fit := component{frame: f, score: -0.5 * float64(dim) * (1 + math.Log(2*math.Pi))}
 	conditionals, matrix := make([]layer.Conditional, dim), kernel.Matrix(f).T().Clone()
 	for k := range conditionals {

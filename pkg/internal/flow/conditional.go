@@ -2,6 +2,7 @@ package flow
 
 import (
 	"math"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -24,7 +25,23 @@ type conditionalFitter struct {
 	// Coordinates before curved are fitted alone, and enter others' means linearly.
 	curved int
 	richness
-	meanBuffer, scaleBuffer []float64
+	buffers *[2][]float64
+}
+
+// spareBuffers saves clearing megabytes for each of a fit's many regressions.
+var spareBuffers = sync.Pool{New: func() any { return new([2][]float64) }}
+
+func (f *conditionalFitter) buffer(which int) *[]float64 {
+	if f.buffers == nil {
+		f.buffers, _ = spareBuffers.Get().(*[2][]float64)
+	}
+	return &f.buffers[which]
+}
+
+func (f *conditionalFitter) release() {
+	if f.buffers != nil {
+		spareBuffers.Put(f.buffers)
+	}
 }
 
 // conditionalFit is one conditional with its mean log-likelihood, less the
@@ -40,8 +57,8 @@ func (f *conditionalFitter) fit(k int) conditionalFit {
 		predictors = 0
 	}
 	means := dictionary(predictors, f.curved, min(f.products, int(f.count)), f.power)
-	scales := newDesign(dictionary(predictors, f.curved, min(f.products, 10), 2), f.columns, f.weights, f.count, &f.scaleBuffer)
-	mean := newDesign(means, f.columns, f.weights, f.count, &f.meanBuffer).regress(y, true)
+	scales := newDesign(dictionary(predictors, f.curved, min(f.products, 10), 2), f.columns, f.weights, f.count, f.buffer(1))
+	mean := newDesign(means, f.columns, f.weights, f.count, f.buffer(0)).regress(y, true)
 	scale := f.fitScale(scales, y, mean.fitted)
 	// Where the scale varies, the precise points should decide the mean. Each
 	// pass sharpens the other, which matters in the neck of a funnel.
@@ -50,7 +67,7 @@ func (f *conditionalFitter) fit(k int) conditionalFit {
 		for i, s := range scale.fitted {
 			precision[i] = f.weights[i] * math.Exp(-2*s)
 		}
-		mean = newDesign(means, f.columns, precision, f.count, &f.meanBuffer).regress(y, true)
+		mean = newDesign(means, f.columns, precision, f.count, f.buffer(0)).regress(y, true)
 		scale = f.fitScale(scales, y, mean.fitted)
 	}
 

@@ -23,8 +23,8 @@ type Sample struct {
 	Clip int `json:"clip"`
 	// Worth is the number of independent draws that one point stands for.
 	Worth float64 `json:"worth"`
-	// Charge is what a further component must gain, in nats per point, beyond a trifle.
-	Charge float64 `json:"charge,omitempty"`
+	// Rough asks for a quick fit with few components, for a map that only leads the way.
+	Rough bool `json:"rough,omitempty"`
 	// Start is the mixture so far, for recipes that build on it.
 	Start *layer.Mixture `json:"start,omitempty"`
 	// Informed, if it has rows, is an orthonormal basis ordered from the
@@ -40,7 +40,11 @@ func NewSample(points [][]float64, logTarget, logSampling []float64, clip int) S
 func (s Sample) cloud() cloud {
 	logWeights := floats.SubTo(make([]float64, s.Points.Rows), s.Logs.Row(0), s.Logs.Row(1))
 	w := weights.Normalize(weights.Clip(logWeights, s.Clip))
-	return cloud{points: s.Points.AllRows(), weights: w, count: s.Worth * weights.PlainESS(w), charge: s.Charge}
+	c := cloud{points: s.Points.AllRows(), weights: w, count: s.Worth * weights.PlainESS(w), effort: carefulEffort(s.Points.Cols)}
+	if s.Rough {
+		c.effort = roughEffort(s.Points.Cols)
+	}
+	return c
 }
 
 func (s Sample) check() error {
@@ -86,7 +90,7 @@ func Fit(s Sample, strategy Strategy, rng *rand.Rand) (Fitted, error) {
 	if c.count < leastCount {
 		return Fitted{}, nil
 	}
-	c = c.thinned(4000 + 500*min(c.dim(), 24))
+	c = c.thinned(c.mostPoints)
 	start := wholeOf(c)
 	if s.Start != nil && (strategy == Keep || strategy == Split) {
 		start, _ = sharesUnder(s.Start, c.points)
@@ -101,7 +105,7 @@ func Fit(s Sample, strategy Strategy, rng *rand.Rand) (Fitted, error) {
 	default:
 		return Fitted{}, fmt.Errorf("flow: there is no strategy %q", strategy)
 	}
-	m, err := fitMixture(c, start, frame(s.Informed), 3)
+	m, err := fitMixture(c, start, frame(s.Informed), c.steps)
 	if errors.Is(err, errTooFewPoints) || math.IsNaN(m.score) || math.IsInf(m.score, 0) {
 		return Fitted{}, nil
 	}

@@ -84,11 +84,12 @@ func nonlinearGains(c cloud, mean []float64) []float64 {
 	last := c.dim() - 1
 	columns, _ := permutation(naturalOrder(c.dim())).standardize(c, mean)
 	fitter := conditionalFitter{columns: columns, weights: c.weights, count: c.count, richness: quadratic}
+	defer fitter.release()
 	gains := make([]float64, c.dim())
 	for k := range gains {
 		swapRows(columns, k, last)
 		y := columns.Row(last)
-		linear := newDesign(dictionary(last, 0, 0, 1), columns, c.weights, c.count, &fitter.meanBuffer).regress(y, true)
+		linear := newDesign(dictionary(last, 0, 0, 1), columns, c.weights, c.count, fitter.buffer(0)).regress(y, true)
 		var variance float64
 		for i, w := range c.weights {
 			variance += w * (y[i] - linear.fitted[i]) * (y[i] - linear.fitted[i])

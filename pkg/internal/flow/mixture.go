@@ -10,11 +10,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
-const (
-	maxComponents = 48
-	// componentCharge, in nats per point, keeps a mixture from growing for a trifle.
-	componentCharge = 0.003
-)
+const maxComponents = 48
 
 // mixture is a set of components fitted to one cloud.
 type mixture struct {
@@ -38,7 +34,7 @@ func fitMixture(c cloud, start shares, hint frame, steps int) (mixture, error) {
 			if m.components == nil {
 				fit, err = fitComponent(part, hint)
 			} else {
-				fit, err = fitInFrame(part, m.components[k].frame, fullRichness(c.dim()))
+				fit, err = fitInFrame(part, m.components[k].frame, c.richness)
 			}
 			if err == nil {
 				next.components, next.masses = append(next.components, fit), append(next.masses, mass)
@@ -76,9 +72,9 @@ func (m *mixture) charge(k int, c cloud) float64 {
 	// Choosing its own points lets a component flatter itself beyond its terms.
 	const selfSelection = 1.3
 	if len(m.components) == 1 {
-		return m.components[k].cost + componentCharge + c.charge
+		return m.components[k].cost + c.charge
 	}
-	return selfSelection*m.masses[k]*m.components[k].cost + 2/c.count + componentCharge + c.charge
+	return selfSelection*m.masses[k]*m.components[k].cost + 2/c.count + c.charge
 }
 
 // prune removes components whose points the others explain about as well.
@@ -133,13 +129,14 @@ func refine(c cloud, start shares, hint frame, rng *rand.Rand) shares {
 
 // split cuts one share of the cloud in two, and says what that gains per point.
 func split(c cloud, share []float64, hint frame, rng *rand.Rand) (shares, float64) {
-	part, _ := c.part(share)
+	part, mass := c.part(share)
 	if part.count < float64(4*c.dim()+8) {
 		return nil, 0
 	}
 	// A light part may still hide two modes, which gain about log 2.
-	part.charge = min(part.charge, 0.2)
-	part = part.thinned(600 + 100*c.dim())
+	part.charge = min(c.charge/mass, 0.2)
+	part = part.thinned(300 + 60*c.dim())
+	part.richness.products = min(part.richness.products, 50)
 	halves := bisect(part, rng)
 	if halves == nil {
 		return nil, 0

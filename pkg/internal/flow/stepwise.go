@@ -23,7 +23,7 @@ type design struct {
 // newDesign evaluates the dictionary on columns, which has a row for each coordinate.
 func newDesign(dictionary []monomial, columns kernel.Matrix, w []float64, count float64, buffer *[]float64) *design {
 	if size := len(dictionary) * len(w); cap(*buffer) < size {
-		*buffer = make([]float64, size)
+		*buffer = make([]float64, 2*size)
 	}
 	d := &design{dictionary: dictionary, features: kernel.Wrap(len(dictionary), len(w), *buffer), count: count}
 	d.roots = d.features.Row(0)

@@ -1,0 +1,34 @@
+package flow
+
+// effort bounds the work of a fit.
+type effort struct {
+	richness
+	mostPoints int
+	// steps is the most rounds of expectation-maximisation.
+	steps int
+	// charge, in nats per point, keeps a mixture from growing for a trifle.
+	charge float64
+}
+
+// carefulEffort offers more powers in few dimensions, where ridges are long and terms are cheap.
+func carefulEffort(dim int) effort {
+	e := effort{mostPoints: 2000 + 300*min(dim, 30), steps: 3, charge: 0.004}
+	switch {
+	case dim <= 4:
+		e.richness = richness{products: 60, power: 7}
+	case dim <= 12:
+		e.richness = richness{products: 120, power: 5}
+	default:
+		e.richness = richness{products: maxCurved * maxCurved / 2, power: 3}
+	}
+	return e
+}
+
+func roughEffort(dim int) effort {
+	e := carefulEffort(dim)
+	e.mostPoints, e.steps, e.charge = e.mostPoints/3, 2, 0.06
+	if dim <= 12 {
+		e.products = 60
+	}
+	return e
+}
