@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/knothe-maps/knothe/pkg/internal/mdn"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
@@ -32,12 +33,12 @@ func (r *run) validated(byRow []float64) []float64 {
 }
 
 // blend mixes the stacks, in equal parts, with the networks if there are any.
-func (r *run) blend(stacks []*stack, networks *estimate) (*Result, error) {
+func (r *run) blend(stacks []*stack, networks *estimate) (*Result, []layer.Component, error) {
 	var logProb []float64
 	for _, s := range stacks {
 		logProb = append(logProb, s.logProb...)
 	}
-	result := &Result{Model: &Model{}, Curve: meanCurve(stacks), SoSWeight: 1}
+	result := &Result{Curve: meanCurve(stacks), SoSWeight: 1}
 	var components []layer.Component
 	if networks != nil {
 		other := r.validated(networks.logProb)
@@ -57,7 +58,7 @@ func (r *run) blend(stacks []*stack, networks *estimate) (*Result, error) {
 	for _, s := range stacks {
 		transport, err := layer.NewMap(s.base.Dim(), slices.Concat(s.base.Layers(), s.layers[:s.best])...)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		components = append(components, layer.Component{Weight: result.SoSWeight / float64(len(stacks)), Map: transport})
 		result.SoSLayers, unsolved, fitted = result.SoSLayers+s.best, unsolved+s.unsolved, fitted+len(s.layers)
@@ -66,9 +67,20 @@ func (r *run) blend(stacks []*stack, networks *estimate) (*Result, error) {
 		result.Warnings = append(result.Warnings, fmt.Sprintf(
 			"The solver stopped short of its tolerance on %d of %d layers. The density and its score are valid, but a lower degree or rank may do better.", unsolved, fitted))
 	}
-	var err error
-	result.Model.mixture, err = layer.NewMixture(components...)
-	return result, err
+	return result, components, nil
+}
+
+// guard returns a plain Gaussian with a weight of a tenth of a row. Column
+// transforms can end sharply at the data's range, and a fresh row just beyond it
+// would otherwise cost hundreds of nats.
+func (s *sample) guard(f *frame) (layer.Component, error) {
+	warps := slices.Concat(f.warps[:s.given], linearWarps(s.rows)[s.given:])
+	lines, err := mdn.Gaussian(warped(s.rows, warps))
+	if err != nil {
+		return layer.Component{}, err
+	}
+	transport, err := triangularMap(s.given, warps[s.given:], slices.Collect(slices.Chunk(lines[s.given:], 1)))
+	return layer.Component{Weight: 0.1 / float64(len(s.rows)), Map: transport}, err
 }
 
 // bestShare returns the w that maximises Σ log(w·p + (1-w)·q), given the logs of

@@ -22,6 +22,8 @@ const (
 	layerPenalty = 0.3
 	// A layer has a few hundred unknowns. It takes this many rows at most, picked afresh.
 	layerRows = 10_000
+	// The cost of a stack grows as its length squared, so it ends at this many times L₀.
+	greedyFactor = 3
 )
 
 // stack is one run of the paper's Algorithm 1. Each layer is fitted to the
@@ -76,7 +78,7 @@ func (r *run) diffuse(ctx context.Context, f *frame) ([]*stack, error) {
 
 // continues reports whether to fit layer ℓ, when the best so far has that many layers.
 func (d *Diffusion) continues(l, best int) bool {
-	return l <= d.Layers || d.Scheduler == OpenEnded && l <= maxLayers && l <= max(best, d.Layers-1)+d.Patience
+	return l <= d.Layers || d.Scheduler == OpenEnded && l <= greedyFactor*d.Layers && l <= max(best, d.Layers-1)+d.Patience
 }
 
 func (r *run) newStack(f *frame, fold int) (*stack, error) {

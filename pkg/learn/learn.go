@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/internal/mdn"
+	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
 // Table holds samples, one a row. NaN marks a missing cell.
@@ -83,7 +84,19 @@ func (r *run) learn(ctx context.Context, f *frame) (result *Result, err error) {
 			return nil, err
 		}
 	}
-	if result, err = r.blend(stacks, networks); err != nil {
+	result, components, err := r.blend(stacks, networks)
+	if err != nil {
+		return nil, err
+	}
+	if r.Preconditioner == Affine {
+		guard, err := r.guard(f)
+		if err != nil {
+			return nil, err
+		}
+		components = append(components, guard)
+	}
+	result.Model = &Model{}
+	if result.Model.mixture, err = layer.NewMixture(components...); err != nil {
 		return nil, err
 	}
 	result.Model.inputs, err = r.newInputs(f, inputExperts)

@@ -32,10 +32,11 @@ type Options struct {
 
 // Paper returns the settings of the paper's tables: standardised columns, and
 // lazy layers of degree 3 on random subspaces of 8 dimensions, with 4 paths a row.
+// The scheduler's L₀, B and ρ are those of its two-mode example.
 func Paper() Options {
 	return Options{
 		Preconditioner: Standardize, SoSOnly: true,
-		Diffusion: Diffusion{Rank: 8, Degree: 3, Paths: 4, RandomSubspaces: true, Patience: 1, Stacks: 1},
+		Diffusion: Diffusion{Layers: 20, B: 0.939, Rank: 8, Degree: 3, Paths: 4, RandomSubspaces: true, Patience: 1, Stacks: 1},
 	}
 }
 
@@ -54,7 +55,7 @@ type Scheduler string
 
 const (
 	// OpenEnded is the paper's t_data(u) = -ln(1 - (1-B)ᵘ)/ρ, which only nears
-	// zero. Layers go on beyond L₀ until the validation rows say stop.
+	// zero. Layers go on beyond L₀ until the validation rows say stop, or to 3·L₀.
 	OpenEnded Scheduler = "open"
 	// Finite is the paper's t(u) = t_data(u) + ln(B)/ρ, which ends at zero after L₀ layers.
 	Finite Scheduler = "finite"
@@ -75,7 +76,8 @@ type Diffusion struct {
 	// Rank is the dimension of a lazy layer's subspace, 3 by default. Layers are
 	// full if there are no more columns than that.
 	Rank int
-	// Degree is the total degree of each layer's basis, 4 by default.
+	// Degree is the total degree of each layer's basis: by default 8 up to
+	// rank 2, then 4 at rank 3, 3 up to rank 8, and 2 above.
 	Degree int
 	// RandomSubspaces draws the subspaces uniformly, as in the paper. By default
 	// they are chosen where the points are least normal.
@@ -119,9 +121,26 @@ func (o *Options) complete(rows, columns, given int) error {
 	d := &o.Diffusion
 	d.Scheduler, d.Layers, d.Patience = cmp.Or(d.Scheduler, OpenEnded), cmp.Or(d.Layers, 10), cmp.Or(d.Patience, 3)
 	d.B, d.Rho, d.Stacks = cmp.Or(d.B, 0.9), cmp.Or(d.Rho, 2), cmp.Or(d.Stacks, folds)
-	d.Rank, d.Degree = min(cmp.Or(d.Rank, 3), columns), cmp.Or(d.Degree, 4)
+	d.Rank = min(cmp.Or(d.Rank, 3), columns)
+	if d.Degree == 0 {
+		d.Degree = defaultDegree(d.Rank)
+	}
 	d.Paths = cmp.Or(d.Paths, min(16, max(1, 8000/rows)))
 	return d.check(rows, given)
+}
+
+// defaultDegree keeps a layer to a few dozen basis functions, as far as the rank allows.
+func defaultDegree(rank int) int {
+	switch {
+	case rank <= 2:
+		return 8
+	case rank == 3:
+		return 4
+	case rank <= 8:
+		return 3
+	default:
+		return 2
+	}
 }
 
 func (d *Diffusion) check(rows, given int) error {
