@@ -43,7 +43,7 @@ func (r *Run) Evaluate(ctx context.Context, batch task.Batch, keep func([]artifa
 	if d == nil {
 		return errors.New("queue: a run with no model cannot evaluate")
 	}
-	ctx, span := tracer().Start(ctx, "round", trace.WithAttributes(attribute.Int("round", batch.Round), attribute.Int("points", len(batch.Points))))
+	ctx, span := tracer().Start(ctx, "evaluations", trace.WithAttributes(attribute.Int("round", batch.Round), attribute.Int("points", len(batch.Points))))
 	defer func() { endSpan(span, err) }()
 	return d.dispatch(ctx, encodePoints(batch), func(outcomes []outcome) (err error) {
 		results := make([]artifact.Result, len(outcomes))

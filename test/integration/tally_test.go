@@ -17,6 +17,7 @@ type tally struct {
 	address string
 
 	mu       sync.Mutex
+	cost     time.Duration
 	calls    int
 	byPoint  map[string]int
 	byCaller map[string]int
@@ -53,7 +54,8 @@ func (c *tally) serve(conn net.Conn) {
 	defer conn.Close()
 	for lines := bufio.NewScanner(conn); lines.Scan(); {
 		caller, point, _ := strings.Cut(lines.Text(), " ")
-		if h := c.count(caller, point); h != nil {
+		h, cost := c.count(caller, point)
+		if h != nil {
 			h.caller, h.point = caller, point
 			close(h.reached)
 			select {
@@ -61,19 +63,27 @@ func (c *tally) serve(conn net.Conn) {
 			case <-c.t.Context().Done():
 			}
 		}
+		time.Sleep(cost)
 		if _, err := conn.Write([]byte("\n")); err != nil {
 			return
 		}
 	}
 }
 
-func (c *tally) count(caller, point string) *hold {
+func (c *tally) count(caller, point string) (*hold, time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.calls++
 	c.byPoint[point]++
 	c.byCaller[caller]++
-	return c.holds[c.calls]
+	return c.holds[c.calls], c.cost
+}
+
+// takes sets how long each call takes.
+func (c *tally) takes(cost time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.cost = cost
 }
 
 // hold will keep the call with this number, counted from 1, in flight.
