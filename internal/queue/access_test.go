@@ -47,7 +47,7 @@ func refused(t *testing.T, access Access, texts ...string) {
 	t.Helper()
 	err := receive(t, serveModel(t, access, modelOf(t, 1, exact)).done)
 	wantError(t, err, texts...)
-	if strings.Contains(err.Error(), secret[:7]) || logged.hasLine(secret[:7]) {
+	if strings.Contains(err.Error(), secret[:7]) || wasLogged(secret[:7]) {
 		t.Errorf("the secret got out: %v", err)
 	}
 }
@@ -199,7 +199,7 @@ func TestProgramsWaitForAServerThatComesLate(t *testing.T) {
 	}
 	access := Access{URL: strings.Replace(c.access.URL, "127.0.0.1", "localhost", 1)}
 	serveModel(t, access, modelOf(t, 1, exact))
-	await(t, "the worker to say what it waits for", func() bool { return logged.hasLine("waiting for NATS", access.URL) })
+	await(t, "the worker to say what it waits for", func() bool { return wasLogged("waiting for NATS", access.URL) })
 	c.start()
 	must(t, evaluate(t.Context(), t, start(t, c.config(endless)), points(0, 5)))
 }

@@ -98,8 +98,8 @@ func ServeModel(ctx context.Context, service Service, model Model) error {
 func likelihoodJob(model Model) job {
 	return job{
 		role: RoleLikelihood, serves: model.Name, span: "evaluate chunk", slots: model.Slots,
-		identity: func(context.Context) (string, error) { return model.Fingerprint, nil },
-		newSlot:  func() slot { return &modelSlot{open: model.Open} },
+		queue:   fixedQueue(queueName(RoleLikelihood, model.Fingerprint)),
+		newSlot: func() slot { return &modelSlot{open: model.Open} },
 	}
 }
 

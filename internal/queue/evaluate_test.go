@@ -114,7 +114,7 @@ func TestBrokenWorkerLeavesTheWorkToOthers(t *testing.T) {
 	}
 	g.open()
 	must(t, receive(t, done))
-	if !logged.hasLine("worker has stopped", cause.Error()) {
+	if !wasLogged("worker has stopped", cause.Error()) {
 		t.Error("the coordinator did not say why the worker stopped")
 	}
 }

@@ -33,6 +33,23 @@ func TestDrainFinishesThePointAndReturnsTheRest(t *testing.T) {
 	g.checkRepeats(t, 0)
 }
 
+func TestDrainingWorkerHoldsUpNoOther(t *testing.T) {
+	t.Parallel()
+	c, g := startCluster(t), newGate(0, 1, 2, 3, 4, 5)
+	run := start(t, c.config(endless))
+	large := serveModel(t, c.access, modelOf(t, len(g.held), g.evaluate))
+	done := evaluateInBackground(t, run, points(0, 100))
+	for range g.held {
+		receive(t, g.reached)
+	}
+	large.drain()
+	await(t, "the worker to drain", func() bool { return run.dispatchers[RoleLikelihood].roster.slots() == 0 })
+	serveModel(t, c.access, modelOf(t, 1, g.evaluate))
+	await(t, "the other points", func() bool { return run.evaluations.Load() == int64(100-len(g.held)) })
+	g.open()
+	must(t, receive(t, done))
+}
+
 func TestWorkersComeAndGoUnderLoad(t *testing.T) {
 	t.Parallel()
 	c, g := startCluster(t), newGate()
@@ -260,7 +277,7 @@ func TestRunInterruptedWithNothingInFlightLeavesNothing(t *testing.T) {
 	done := inBackground(func() error { return evaluate(ctx, t, run, points(0, 10)) })
 	awaitTasks(t, run, window(0))
 	await(t, "the run to say what it waits for", func() bool {
-		return logged.hasLine("waiting for a likelihood worker", c.access.URL, t.Name()+".yaml")
+		return wasLogged("waiting for a likelihood worker", c.access.URL, t.Name()+".yaml")
 	})
 	cancel()
 	wantError(t, receive(t, done), "canceled")

@@ -7,11 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"path"
 	"slices"
 	"sync"
 
-	"github.com/cespare/xxhash/v2"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/trace"
 	"golang.org/x/sync/errgroup"
@@ -67,10 +67,12 @@ func (r *Run) Fit(ctx context.Context, fits []task.Fit) (fitted []task.Fitted, e
 	if err != nil || len(missing) == 0 {
 		return fitted, err
 	}
+	// Only replies to this call count. The store has the outcomes of earlier ones,
+	// and an earlier error may have been mended.
+	call := rand.Uint64()
 	inputs, data := make([]entry, len(missing)), map[string][]byte{}
 	for i, place := range missing {
-		request := toJSON(requests[place])
-		inputs[i] = entry{key: key{index: uint32(place), digest: xxhash.Sum64(request)}, data: request}
+		inputs[i] = entry{key: key{index: uint32(place), digest: call}, data: toJSON(requests[place])}
 		data[requests[place].Input] = fits[place].Data
 	}
 	if err := r.replaceInputs(ctx, data); err != nil {

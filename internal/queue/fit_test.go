@@ -93,7 +93,7 @@ func TestDamagedOutcomeIsFittedAgain(t *testing.T) {
 	must(t, os.Remove(filepath.Join(dir, key)))
 	must(t, store.Put(t.Context(), key, artifact.EncodeFitted([]byte("payload"), "")[:20]))
 	checkFits(t, run, fit)
-	if !logged.hasLine("a stored fit is lost", key) {
+	if !wasLogged("a stored fit is lost", key) {
 		t.Error("the damage was not reported")
 	}
 }
@@ -106,6 +106,26 @@ func TestFailedFitEndsTheCallAndSparesTheWorker(t *testing.T) {
 		wantError(t, err, "the fit "+kind+" failed", cause)
 	}
 	checkFits(t, run, someFits()...)
+}
+
+func TestResumedRunForgetsAFitsError(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t)
+	config := c.config(endless)
+	serveWith := func(handle task.Handler) served {
+		return startWorker(t, c.access, func(ctx context.Context, s Service) error {
+			return ServeFits(ctx, s, Fitting{Store: config.Store, Handle: handle, Slots: 1})
+		})
+	}
+	old := serveWith(func(context.Context, task.Fit) (task.Fitted, error) { return task.Fitted{}, errors.New("too old") })
+	run, fit := start(t, config), task.Fit{Kind: "new"}
+	_, err := run.Fit(t.Context(), []task.Fit{fit})
+	wantError(t, err, "too old")
+	must(t, run.Close(false))
+	old.drain()
+	must(t, receive(t, old.done))
+	serveWith(new(echo).handle)
+	checkFits(t, start(t, config), fit)
 }
 
 type fullStore struct{ artifact.Store }
@@ -141,7 +161,7 @@ func TestFitWorkerServesTheRunsOfItsStore(t *testing.T) {
 	await(t, "the workers", func() bool { return c.server.NumClients() == 2 })
 	run := start(t, config)
 	checkFits(t, run, someFits()...)
-	await(t, "the other worker to be named", func() bool { return logged.hasLine("store differs", "s3://theirs") })
+	await(t, "the other worker to be named", func() bool { return wasLogged("store differs", "s3://theirs") })
 	if theirs.calls.Load() != 0 {
 		t.Error("the worker with another store was used")
 	}

@@ -40,8 +40,14 @@ func ServeFits(ctx context.Context, service Service, fitting Fitting) error {
 func fitJob(f Fitting) job {
 	return job{
 		role: RoleFit, serves: f.Location, span: "fit", slots: f.Slots,
-		identity: func(ctx context.Context) (string, error) { return readIdentity(ctx, f.Store) },
-		newSlot:  func() slot { return &fitSlot{Fitting: f} },
+		queue: func(ctx context.Context) (string, error) {
+			identity, err := readIdentity(ctx, f.Store)
+			if identity == "" {
+				return "", err
+			}
+			return queueName(RoleFit, identity), nil
+		},
+		newSlot: func() slot { return &fitSlot{Fitting: f} },
 	}
 }
 

@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"bytes"
 	"context"
 	"log/slog"
 	"math"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/task"
+	"github.com/knothe-maps/knothe/test/logtest"
 )
 
 const (
@@ -28,24 +28,11 @@ const (
 )
 
 // logged holds the log of all tests. Each looks for names of its own there.
-var logged transcript
+var logged logtest.Log
 
-type transcript struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (l *transcript) Write(data []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.Write(data)
-}
-
-// hasLine reports whether one line has all the texts.
-func (l *transcript) hasLine(texts ...string) bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for line := range strings.Lines(l.text.String()) {
+// wasLogged reports whether one line of the log has all the texts.
+func wasLogged(texts ...string) bool {
+	for line := range strings.Lines(logged.String()) {
 		if hasAll(line, texts...) {
 			return true
 		}
@@ -65,7 +52,7 @@ func hasAll(text string, parts ...string) bool {
 func TestMain(m *testing.M) {
 	slog.SetDefault(slog.New(slog.NewTextHandler(&logged, nil)))
 	if m.Run() != 0 {
-		os.Stderr.Write(logged.text.Bytes())
+		os.Stderr.WriteString(logged.String())
 	}
 }
 

@@ -24,7 +24,9 @@ type round struct {
 	audited time.Time
 	// catchingUp holds back new tasks until the replies that NATS has are read.
 	catchingUp bool
-	refusals   int
+	// stranded is room beyond the window, for tasks at workers that no longer count.
+	stranded int
+	refusals int
 	// trouble is why a worker last stopped, unless another has worked since.
 	trouble error
 	// reminded and mourned are the times of the last warnings of no worker, and of a lost one.
@@ -64,6 +66,7 @@ func (r *round) step(ctx context.Context, watch <-chan time.Time) error {
 		return r.bearRefusal(ctx, err)
 	case now := <-watch:
 		r.remind(ctx, now)
+		r.widenIfStarved(ctx)
 		r.auditIfDue(ctx, now)
 	case <-r.roster.changed:
 	case <-r.inbox.session.Done():
@@ -74,7 +77,7 @@ func (r *round) step(ctx context.Context, watch <-chan time.Time) error {
 
 func (r *round) publish() {
 	slots := r.roster.slots()
-	for !r.catchingUp && len(r.batch.waiting) > 0 && len(r.batch.tasks) < window(slots) && r.saver.backlog() < maxBacklog*window(slots) {
+	for !r.catchingUp && len(r.batch.waiting) > 0 && len(r.batch.tasks) < r.stranded+window(slots) && r.saver.backlog() < maxBacklog*window(slots) {
 		count := 1 // fits differ too much in cost to travel together
 		if r.roster.role == RoleLikelihood {
 			count = r.pace.chunk(len(r.batch.waiting), slots)
@@ -89,6 +92,23 @@ func (r *round) publish() {
 			return
 		}
 	}
+}
+
+// widenIfStarved makes room if the queue is empty although the window is full.
+// The tasks are then with workers that are draining or dead, and the others
+// must not wait for them.
+func (r *round) widenIfStarved(ctx context.Context) {
+	if len(r.batch.waiting) == 0 || len(r.batch.tasks) < r.stranded+window(r.roster.slots()) {
+		return
+	}
+	// If NATS does not answer, the audit deals with it.
+	_ = r.run.link.attempt(ctx, func(ctx context.Context) error {
+		consumer, err := r.queue.Consumer(ctx, workersConsumer)
+		if err == nil && consumer.CachedInfo().NumPending == 0 {
+			r.stranded = min(len(r.batch.tasks), consumer.CachedInfo().NumAckPending)
+		}
+		return err
+	})
 }
 
 func (r *round) receive(ctx context.Context, reply received) {

@@ -194,7 +194,9 @@ func (r *Run) startWorkers() {
 		jobs = append(jobs, likelihoodJob(r.config.Model))
 	}
 	if r.config.Store != nil && r.config.FitSlots > 0 {
-		jobs = append(jobs, fitJob(Fitting{Store: r.config.Store, Location: "the run's store", Handle: r.config.Fit, Slots: r.config.FitSlots}))
+		j := fitJob(Fitting{Store: r.config.Store, Location: "the run's store", Handle: r.config.Fit, Slots: r.config.FitSlots})
+		j.queue = fixedQueue(r.queues[RoleFit])
+		jobs = append(jobs, j)
 	}
 	for _, j := range jobs {
 		r.background.Go(func() { _ = newWorker(r.link, j, Service{}).serve(r.owning) })

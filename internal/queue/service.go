@@ -23,9 +23,13 @@ type Service struct {
 type job struct {
 	role, serves, span string
 	slots              int
-	// identity returns what a run must share with the worker, or "" if none can.
-	identity func(context.Context) (string, error)
-	newSlot  func() slot
+	// queue returns the queue to serve, or "" if there can be none yet.
+	queue   func(context.Context) (string, error)
+	newSlot func() slot
+}
+
+func fixedQueue(name string) func(context.Context) (string, error) {
+	return func(context.Context) (string, error) { return name, nil }
 }
 
 // slot does one item at a time. An error means that the worker must stop.

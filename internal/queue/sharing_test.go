@@ -37,7 +37,7 @@ func TestWorkerWithAnotherModelIsNamedAndNotUsed(t *testing.T) {
 	stranger.Fingerprint, stranger.Name = "edited", "edited.yaml"
 	serveModel(t, c.access, stranger)
 	done := evaluateInBackground(t, start(t, c.config(endless)), points(0, 50))
-	await(t, "the worker to be named", func() bool { return logged.hasLine("model differs", processName(), "edited.yaml") })
+	await(t, "the worker to be named", func() bool { return wasLogged("model differs", processName(), "edited.yaml") })
 	serveModel(t, c.access, modelOf(t, 1, exact))
 	must(t, receive(t, done))
 }

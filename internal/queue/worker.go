@@ -151,16 +151,14 @@ func (w *worker) rejoin() context.Context {
 
 // findQueue is called again at each call, as a store may be new or made anew.
 func (w *worker) findQueue() string {
-	identity, err := w.identity(w.draining)
+	queue, err := w.queue(w.draining)
 	if w.draining.Err() == nil {
 		w.fail(err)
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.state.Queue = ""; identity != "" {
-		w.state.Queue = queueName(w.role, identity)
-	}
-	return w.state.Queue
+	w.state.Queue = queue
+	return queue
 }
 
 func (w *worker) heed(ctx context.Context, notice *nats.Msg) {

@@ -147,15 +147,16 @@ func (tr *trial) checkOutcome(dir string, want outcome) {
 	}
 }
 
-// moments holds one call, chosen at random, in each of n equal parts of the run.
-// The test's name is the seed, so each test has moments of its own.
+// moments holds one call, chosen at random, in each of n parts of the run. The
+// early parts are shorter, as the rounds are. The test's name is the seed.
 func (tr *trial) moments(n int) []*hold {
 	name := fnv.New64a()
 	name.Write([]byte(tr.t.Name()))
-	rng, part := rand.New(rand.NewPCG(name.Sum64(), 0)), undisturbed(tr.t, 1).evaluations/n
+	rng, unit := rand.New(rand.NewPCG(name.Sum64(), 0)), undisturbed(tr.t, 1).evaluations/(n*n)
 	holds := make([]*hold, n)
 	for i := range holds {
-		holds[i] = tr.tally.hold(i*part + 1 + rng.IntN(part))
+		// The gap between parts lets a test deal with one fault before the next.
+		holds[i] = tr.tally.hold(i*i*unit + 1 + rng.IntN((2*i+1)*unit*3/4))
 	}
 	return holds
 }

@@ -5,8 +5,8 @@
 package integration
 
 import (
-	"bytes"
 	"errors"
+	"flag"
 	"fmt"
 	"io/fs"
 	"os"
@@ -17,13 +17,15 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/knothe-maps/knothe/test/logtest"
 )
 
 const (
 	// deadline bounds every wait. It is met only by a test that fails.
 	deadline = 3 * time.Minute
 	// patience is the programs' acknowledgement wait and lease in these tests.
-	patience = 2 * time.Second
+	patience = 3 * time.Second
 	// root is the repository's folder.
 	root = "../.."
 )
@@ -37,6 +39,11 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	defer os.RemoveAll(binDir)
+	// These tests mostly wait, so more run at once than there are processors,
+	// unless -parallel says otherwise.
+	if err := flag.Set("test.parallel", "6"); err != nil {
+		panic(err)
+	}
 	m.Run()
 }
 
@@ -142,7 +149,7 @@ type process struct {
 	t              *testing.T
 	name           string
 	cmd            *exec.Cmd
-	stdout, stderr transcript
+	stdout, stderr logtest.Log
 	exited         chan struct{}
 }
 
@@ -205,22 +212,4 @@ func (p *process) signal(signal syscall.Signal) {
 func (p *process) kill() {
 	p.signal(syscall.SIGKILL)
 	<-p.exited
-}
-
-// transcript is output that can be read while it is written.
-type transcript struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (t *transcript) Write(data []byte) (int, error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.text.Write(data)
-}
-
-func (t *transcript) String() string {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.text.String()
 }
