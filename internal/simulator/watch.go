@@ -25,6 +25,11 @@ type watch struct {
 	expired                        bool
 }
 
+func (w *watch) nudge() {
+	w.nudged = time.Now()
+	w.process.endInput()
+}
+
 func (w *watch) inputEnded() bool { return !w.nudged.IsZero() }
 
 // justNudged reports whether what happens now is likely an effect of the nudge.
@@ -37,6 +42,10 @@ func (w *watch) await(ctx context.Context) *reply {
 	const first, longest = 20 * time.Millisecond, time.Second
 	timer := time.NewTimer(first)
 	defer timer.Stop()
+	var nudgeAt <-chan struct{}
+	if w.holdsBack.Load() {
+		nudgeAt = w.call.sent
+	}
 	for !w.expired {
 		select {
 		case <-ctx.Done():
@@ -45,6 +54,9 @@ func (w *watch) await(ctx context.Context) *reply {
 			return w.replied()
 		case <-w.process.exited:
 			return w.replied()
+		case <-nudgeAt:
+			nudgeAt = nil
+			w.nudge()
 		case <-timer.C:
 			w.check(time.Now())
 			next := min(max(time.Since(w.began)/2, first), longest)
@@ -64,8 +76,7 @@ func (w *watch) check(now time.Time) {
 	} else {
 		w.expired = w.Timeout > 0 && now.Sub(w.began) >= w.Timeout
 		if !w.inputEnded() && w.stalled(now) {
-			w.nudged = now
-			w.process.endInput()
+			w.nudge()
 		}
 	}
 	if now.Sub(w.sent) >= w.waits.silence && !w.worked.Load() {
@@ -76,9 +87,6 @@ func (w *watch) check(now time.Time) {
 }
 
 func (w *watch) stalled(now time.Time) bool {
-	if w.holdsBack.Load() {
-		return true
-	}
 	flaw, _ := w.process.heard(w.call)
 	idle := (flaw != "" || !w.readsAhead.Load()) && awaitsInput(w.process.cmd.Process.Pid, w.process.stdin)
 	// A short time-out must not expire before the nudge has had its effect.
