@@ -50,7 +50,7 @@ func (c *cornerPlot) add(q *quantity) {
 	} else if q.draws.spansDecades() {
 		side.axis.logarithmic, side.draws = true, q.draws.log10()
 	}
-	side.axis.span = side.draws.bulk().join(side.data.bulk()).padded(0.05)
+	side.axis.span = side.draws.extent().join(side.data.extent()).padded(0.02)
 	c.sides = append(c.sides, side)
 }
 

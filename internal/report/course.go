@@ -52,18 +52,20 @@ func (v *view) validation() *section {
 	if len(v.Validation) == 0 {
 		return nil
 	}
-	gaussian := math.NaN()
+	gaussian, final := math.NaN(), math.NaN()
 	if v.Summary.Learning != nil {
-		gaussian = float64(v.Summary.GaussianHeldOut)
+		gaussian, final = float64(v.Summary.GaussianHeldOut), float64(v.Summary.HeldOut)
 	}
 	scores := curve{counting(0, len(v.Validation)), v.Validation}
+	key := []picture{lineKey("layer by layer", blue), keyEntry("the final density", rule(orange, 0.5)), keyEntry("a Gaussian", rule(grey, 0.5))}
 	return &section{
 		Title: "Validation",
-		Notes: []string{"The mean log-likelihood of the held-out rows, as layers were added. Learning stops when it no longer rises."},
-		Figure: wideFigure(validationFigure, []picture{lineKey("learned density", blue), keyEntry("a Gaussian", rule(0.5))}, panel{
+		Notes: []string{"The mean log-likelihood of the held-out rows, as layers were added. Learning stops when it no longer rises. " +
+			"The final density may do better still, where it averages several maps."},
+		Figure: wideFigure(validationFigure, key, panel{
 			x:     axis{label: "layers", span: spanOf(scores.x).padded(0.04), whole: true},
-			y:     axis{label: "held-out log-likelihood", span: spanOf(scores.y, []float64{gaussian}).padded(0.08)},
-			marks: append([]mark{rule(gaussian)}, track(scores)...),
+			y:     axis{label: "held-out log-likelihood", span: spanOf(scores.y, []float64{gaussian, final}).padded(0.08)},
+			marks: append([]mark{rule(grey, gaussian), rule(orange, final)}, track(scores)...),
 		}),
 	}
 }

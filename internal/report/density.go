@@ -74,20 +74,20 @@ func reflect(i, n int) int {
 // A curve joins the points (x[i], y[i]).
 type curve struct{ x, y []float64 }
 
-// density returns the density of the bulk of a sample that is not empty, from
+// density returns the density over the extent of a sample that is not empty, from
 // zero to zero. A constant has none, and gets a spike.
 func (s sample) density() curve {
 	const cells = 128
-	bulk := s.bulk()
-	if bulk.padded(0) != bulk {
-		return curve{[]float64{bulk.lo, bulk.lo, bulk.lo}, []float64{0, 1, 0}}
+	extent := s.extent()
+	if extent.padded(0) != extent {
+		return curve{[]float64{extent.lo, extent.lo, extent.lo}, []float64{0, 1, 0}}
 	}
-	step := bulk.length() / cells
-	g := estimate(cells, 1, mapped(s.sorted, func(v float64) float64 { return (v - bulk.lo) / bulk.length() * cells }), make([]float64, len(s.sorted)))
+	step := extent.length() / cells
+	g := estimate(cells, 1, mapped(s.sorted, func(v float64) float64 { return (v - extent.lo) / extent.length() * cells }), make([]float64, len(s.sorted)))
 	floats.Scale(1/step, g.mass)
-	centres := mapped(counting(0, cells), func(i float64) float64 { return bulk.lo + (i+0.5)*step })
+	centres := mapped(counting(0, cells), func(i float64) float64 { return extent.lo + (i+0.5)*step })
 	return curve{
-		x: slices.Concat([]float64{bulk.lo, bulk.lo}, centres, []float64{bulk.hi, bulk.hi}),
+		x: slices.Concat([]float64{extent.lo, extent.lo}, centres, []float64{extent.hi, extent.hi}),
 		y: slices.Concat([]float64{0, g.mass[0]}, g.mass, []float64{g.mass[cells-1], 0}),
 	}
 }

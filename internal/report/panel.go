@@ -103,10 +103,10 @@ func line(shade color.Color, width vg.Length, curves ...curve) mark {
 }
 
 // rule is a dashed line across the panel.
-func rule(y float64) mark {
+func rule(shade color.Color, y float64) mark {
 	return func(s surface) {
 		if at, _ := s.place(0, y); finite(y) {
-			s.StrokeLine2(draw.LineStyle{Color: grey, Width: 1, Dashes: []vg.Length{4, 3}}, s.Min.X, at.Y, s.Max.X, at.Y)
+			s.StrokeLine2(draw.LineStyle{Color: shade, Width: 1, Dashes: []vg.Length{4, 3}}, s.Min.X, at.Y, s.Max.X, at.Y)
 		}
 	}
 }

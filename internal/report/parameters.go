@@ -66,7 +66,7 @@ func marginal(q *quantity, besideData bool) panel {
 	if (baseline.spansDecades() || draws.spansDecades()) && draws.sorted[0] > 0 && !(baseline.quantile(0) <= 0) {
 		x.logarithmic, draws, baseline = true, draws.log10(), baseline.log10()
 	}
-	x.span = draws.bulk().join(baseline.bulk()).padded(0.04)
+	x.span = draws.extent().join(baseline.extent()).padded(0.03)
 	front, back := draws.density(), curve{}
 	if !baseline.empty() {
 		back = baseline.density()

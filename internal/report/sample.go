@@ -47,6 +47,20 @@ func (s sample) bulk() span {
 	return spanOf(s.sorted[lo:hi])
 }
 
+// extent is the bulk, with room for a density to fade at each end where the
+// sample thins out. Where it is as dense at the end as just inside, it has a bound.
+func (s sample) extent() span {
+	extent := s.bulk()
+	room := 0.08 * extent.length()
+	if s.quantile(0.02)-s.quantile(0) > 2*(s.quantile(0.04)-s.quantile(0.02)) {
+		extent.lo -= room
+	}
+	if s.quantile(1)-s.quantile(0.98) > 2*(s.quantile(0.98)-s.quantile(0.96)) {
+		extent.hi += room
+	}
+	return extent
+}
+
 // spansDecades reports whether the sample reads better by its logarithms.
 func (s sample) spansDecades() bool {
 	return !s.empty() && s.sorted[0] > 0 && s.quantile(0.95) > 10*s.quantile(0.5) && s.quantile(0.5) > 10*s.quantile(0.05)

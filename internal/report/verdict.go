@@ -51,7 +51,7 @@ func (v *view) facts() []fact {
 		facts = append(facts, fact{"Probability", s.Probability.Digits(3) + " ± " + s.ProbabilitySE.Digits(2), "that " + s.Condition})
 	}
 	if s.Evidence != nil {
-		facts = append(facts, fact{"Log evidence", s.LogEvidence.Decimals(2) + " ± " + s.LogEvidenceSE.Digits(2), "for comparing models on the same data"})
+		facts = append(facts, fact{"Log evidence", s.LogEvidence.Decimals(3) + " ± " + s.LogEvidenceSE.Decimals(3), "for comparing models on the same data"})
 	}
 	if s.Sampling != nil {
 		facts = append(facts, fact{"Model evaluations", human.Int(s.Evaluations), human.Int(s.FailedEvaluations) + " failed"})
