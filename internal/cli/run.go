@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"log/slog"
 
 	"github.com/spf13/cobra"
@@ -87,7 +86,7 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 	meter := ss.attach(&options, kind)
 	result, err := solve(ctx, p.Infer(), options)
 	if err != nil {
-		return ss.keepEvidence(ctx, p, result, err)
+		return err
 	}
 	meter.reportReuse(len(result.Points))
 
@@ -109,17 +108,6 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 		return err
 	}
 	return ss.conclude(summary)
-}
-
-// keepEvidence writes the evaluations of a run that failed, which show why.
-func (ss *session) keepEvidence(ctx context.Context, p *problem.Problem, result *infer.Result, cause error) error {
-	if result == nil || len(result.Points) == 0 || ctx.Err() != nil {
-		return cause
-	}
-	if err := ss.dir.Publish([]outdir.File{evaluationsFile(p, result.Points)}); err != nil {
-		return fmt.Errorf("%w\n%w", cause, err)
-	}
-	return fmt.Errorf("%w\nThe points tried are in %s", cause, ss.dir.Path(results.EvaluationsFile))
 }
 
 func evaluationsFile(p *problem.Problem, points []infer.Point) outdir.File {
