@@ -130,12 +130,8 @@ func (t *trial) try(ctx context.Context, x []float64) error {
 	}
 	elapsed := time.Since(start)
 	t.times, t.total = append(t.times, elapsed), t.total+elapsed
-	assignments := make([]string, len(x))
-	for j, name := range t.problem.Parameters.Names() {
-		assignments[j] = fmt.Sprintf("%s=%.4g", name, x[j])
-	}
 	if outcome := t.count(evaluation); evaluation.Failure == "" || t.failed <= defaultTries {
-		say(t.out, "  %s: %s", human.List(assignments), outcome)
+		say(t.out, "  %s: %s", describePoint(t.problem, x), outcome)
 	}
 	return nil
 }

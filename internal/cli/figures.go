@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/internal/report"
 	"github.com/knothe-maps/knothe/internal/results"
@@ -30,14 +32,18 @@ func inferenceReport(p *problem.Problem, result *infer.Result, summary results.S
 	return run
 }
 
+// priorDraws returns a Latin hypercube, in which a flat prior looks flat.
 func priorDraws(prior infer.Prior, n int, rng *rand.Rand) [][]float64 {
-	draws, z := make([][]float64, n), make([]float64, len(prior.Names()))
-	for i := range draws {
-		for j := range z {
-			z[j] = rng.NormFloat64()
+	dim := len(prior.Names())
+	draws, z := slices.Collect(slices.Chunk(make([]float64, n*dim), dim)), make([]float64, dim)
+	for j := range dim {
+		for i, stratum := range rng.Perm(n) {
+			draws[i][j] = distuv.UnitNormal.Quantile((float64(stratum) + rng.Float64()) / float64(n))
 		}
-		draws[i] = make([]float64, len(z))
-		prior.FromNormal(draws[i], z)
+	}
+	for _, draw := range draws {
+		copy(z, draw)
+		prior.FromNormal(draw, z)
 	}
 	return draws
 }

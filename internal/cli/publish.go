@@ -51,7 +51,7 @@ func (ss *session) conclude(summary results.Summary) error {
 	if _, err := io.WriteString(ss.command.OutOrStdout(), summary.Findings()); err != nil {
 		return err
 	}
-	say(ss.display, "\n%sThe results are in %s; start with %s.", summary.Verdict(), ss.dir.Path(""), ss.dir.Path("report.html"))
+	say(ss.display, "\n%sThe report is %s, with the other results beside it.", summary.Verdict(), ss.dir.Path("report.html"))
 	if summary.Status != infer.Converged {
 		return program.ErrUntrusted
 	}

@@ -3,10 +3,14 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
+	"math"
 
 	"github.com/spf13/cobra"
 
+	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/internal/mapfile"
 	"github.com/knothe-maps/knothe/internal/outdir"
 	"github.com/knothe-maps/knothe/internal/problem"
@@ -85,7 +89,9 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 	}
 	meter := ss.attach(&options, kind)
 	result, err := solve(ctx, p.Infer(), options)
-	if err != nil {
+	if missed, ok := errors.AsType[*infer.NoEventError](err); ok {
+		return describeMiss(p, missed)
+	} else if err != nil {
 		return err
 	}
 	meter.reportReuse(len(result.Points))
@@ -108,6 +114,22 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 		return err
 	}
 	return ss.conclude(summary)
+}
+
+func describeMiss(p *problem.Problem, missed *infer.NoEventError) error {
+	closest := "The closest point was"
+	if value := p.EventValue(missed.Margin); !math.IsNaN(value) {
+		closest = fmt.Sprintf("The closest value seen was %.6g, at", value)
+	}
+	return fmt.Errorf("%s: %w.\n%s %s", p.Event, missed, closest, describePoint(p, missed.Closest))
+}
+
+func describePoint(p *problem.Problem, x []float64) string {
+	assignments := make([]string, len(x))
+	for j, name := range p.Parameters.Names() {
+		assignments[j] = fmt.Sprintf("%s=%.4g", name, x[j])
+	}
+	return human.List(assignments)
 }
 
 func evaluationsFile(p *problem.Problem, points []infer.Point) outdir.File {

@@ -62,8 +62,9 @@ func (s *Summary) addDerived(result *infer.Result, parameters Parameters) {
 			parameters.Derive(derived, x)
 			return derived[j]
 		}
-		s.Parameters = append(s.Parameters, newQuantity(name, result.Summarize(value)))
-		if slices.ContainsFunc(result.Draws, func(x []float64) bool { return !Number(value(x)).finite() }) {
+		quantity := newQuantity(name, result.Summarize(value))
+		s.Parameters = append(s.Parameters, quantity)
+		if len(result.Draws) > 0 && !quantity.Mean.finite() {
 			undefined = append(undefined, name)
 		}
 	}

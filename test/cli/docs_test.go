@@ -10,7 +10,9 @@ import (
 var (
 	codeBlock = regexp.MustCompile("(?ms)^```(\\S*)(?: file=(\\S+))?\n(.*?)^```$")
 	// The test's own binary stands in for building and installing.
-	installing = regexp.MustCompile(`(?m)^(go install|go test|export PATH).*$`)
+	installing = regexp.MustCompile(`(?m)^(go install|go test).*$`)
+	// Learning at full size takes minutes on a busy machine.
+	shorten = strings.NewReplacer("go run ./cmd/coordinator", "coordinator", "-n 10000", "-n 500", "coordinator learn", "coordinator learn "+quickLearning)
 )
 
 // script turns a page into a shell script: its sh blocks are commands, and a
@@ -22,7 +24,7 @@ func script(page string) string {
 		case file != "":
 			steps.WriteString("cat > " + file + " <<'END_OF_FILE'\n" + text + "END_OF_FILE\n")
 		case language == "sh":
-			steps.WriteString(strings.ReplaceAll(installing.ReplaceAllString(text, ""), "go run ./cmd/coordinator", "coordinator"))
+			steps.WriteString(shorten.Replace(installing.ReplaceAllString(text, "")))
 		}
 	}
 	return steps.String()

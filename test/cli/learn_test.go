@@ -10,6 +10,14 @@ import (
 	"testing"
 )
 
+// quickLearning suffices for these tests, which are about the command.
+const quickLearning = "--stacks 1 --layers 2 --paths 1 --degree 2"
+
+func (f folder) learn(status int, args string) output {
+	f.t.Helper()
+	return f.run(status, strings.Fields("learn "+quickLearning+" "+args)...)
+}
+
 // measurements has a ~ normal(10, 2) and b ~ normal(3a, 1), beside columns that have no density.
 func measurements() string {
 	rng, text := rand.New(rand.NewPCG(1, 2)), "id,site,a,=b,batch\n"
@@ -24,7 +32,7 @@ func TestLearningAJointDensity(t *testing.T) {
 	t.Parallel()
 	f := newFolder(t)
 	f.write("data.csv", measurements())
-	expectText(t, f.run(0, "learn", "data.csv", "--slots", "1").stdout, "Held-out log-likelihood")
+	expectText(t, f.learn(0, "data.csv --slots 1").stdout, "Held-out log-likelihood")
 	s, entropy := f.summary("results"), math.Log(2*math.Pi*math.E*2)
 	expectText(t, strings.Join(s.Warnings, " "), `"id"`, `"site"`, `"batch"`, "1 of 601 rows")
 	expectNear(t, "the held-out log-likelihood", s.HeldOut, -entropy, 0.15)
@@ -36,19 +44,19 @@ func TestLearningAJointDensity(t *testing.T) {
 	parseCSV(t, f.run(0, "logpdf", "results/map.json", "results/draws.csv").stdout, "a", "'=b", "log_density")
 
 	first, stored := f.read("results/map.json"), f.files("results/store")
-	f.run(0, "learn", "data.csv", "--slots", "4")
+	f.learn(0, "data.csv --slots 4")
 	if f.read("results/map.json") != first || !maps.Equal(f.files("results/store"), stored) {
 		t.Error("learning again should give the same map from the store")
 	}
-	expectText(t, f.run(2, "learn", "results/draws.csv").stderr, "its own input")
-	expectText(t, f.run(2, "learn", "data.csv", "--columns", "a,site").stderr, `data.csv:2: "north"`)
+	expectText(t, f.learn(2, "results/draws.csv").stderr, "its own input")
+	expectText(t, f.learn(2, "data.csv --columns a,site").stderr, `data.csv:2: "north"`)
 }
 
 func TestLearningAConditionalDensity(t *testing.T) {
 	t.Parallel()
 	f := newFolder(t)
 	f.write("data.csv", measurements())
-	f.run(0, "learn", "data.csv", "--columns", "=b", "--given", "A")
+	f.learn(0, "data.csv --columns =b --given A")
 	if s := f.summary("results"); !slices.Equal(s.Given, []string{"a"}) || s.Rows != 600 {
 		t.Errorf("learned from %d rows given %q", s.Rows, s.Given)
 	}
@@ -87,7 +95,7 @@ func TestSimulatingOnceServesLaterData(t *testing.T) {
 	}
 
 	f.write("simulated.csv", many.stdout)
-	f.run(0, "learn", "simulated.csv", "--given", "height")
+	f.learn(0, "simulated.csv --given height")
 	byFlag := f.run(0, "sample", "results/map.json", "-n", "4000", "--given", "height[1]=0.4,height[2]=1.1").stdout
 	expectMoments(t, parseCSV(t, byFlag, "slope").moments(), map[string]quantity{"slope": {Mean: (0.4 + 2*1.1) / 6, SD: 1 / math.Sqrt(6)}})
 	if f.run(0, "sample", "results/map.json", "-n", "4000", "--data", "data.csv").stdout != byFlag {

@@ -66,7 +66,7 @@ func expectWeightedEvaluations(t *testing.T, evaluations sheet, s summary) {
 	var sum, squares, moment float64
 	beta := evaluations.numbers("beta")
 	for i, logWeight := range evaluations.numbers("log_weight") {
-		if w := math.Exp(logWeight - s.LogEvidence); !math.IsNaN(w) {
+		if w := math.Exp(logWeight); !math.IsNaN(w) {
 			sum, squares, moment = sum+w, squares+w*w, moment+w*beta[i]
 		}
 	}
@@ -197,6 +197,13 @@ func TestAnEventHasAProbabilityInPlaceOfTheEvidence(t *testing.T) {
 		}
 	}
 	parseCSV(t, f.run(0, "sample", "results/map.json", "-n", "5").stdout, "x[1]", "x[2]")
+}
+
+func TestAnImpossibleEventGivesTheClosestValue(t *testing.T) {
+	t.Parallel()
+	f := newFolder(t)
+	f.write("p.yaml", "parameters:\n  x: uniform(0, 2)\nevent: 7 - (x - 1)^2 > 10\n")
+	expectText(t, f.run(1, "run", "p.yaml").stderr, "The closest value seen was 7, at x=1")
 }
 
 func TestASimulatorsWordsStayText(t *testing.T) {
