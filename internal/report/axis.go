@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -20,6 +19,8 @@ type axis struct {
 	logarithmic bool
 	// whole is set if ticks belong at whole numbers only.
 	whole bool
+	// inset is the share of each end that has no ticks, to stay clear of a neighbour's.
+	inset float64
 	// A mute axis has ticks without numbers, and a bare one has no ticks.
 	mute, bare bool
 }
@@ -40,8 +41,10 @@ func (a axis) configure(dst *plot.Axis, length, perRune, gap vg.Length) {
 		}
 	}
 	label := printable(a.label, int(length/5.5))
-	if offset != 0 {
-		label += fmt.Sprintf(" %s %s", map[bool]string{true: "−", false: "+"}[offset > 0], numeral(math.Abs(offset), 15))
+	if offset > 0 {
+		label += " − " + numeral(offset, 15)
+	} else if offset < 0 {
+		label += " + " + numeral(-offset, 15)
 	}
 	if a.mute {
 		label = ""
@@ -61,7 +64,7 @@ func (a axis) configure(dst *plot.Axis, length, perRune, gap vg.Length) {
 // ticks returns at most the given number of round values, unless that would be
 // fewer than two. If they would need many digits, they count from offset.
 func (a axis) ticks(most int) (ticks []plot.Tick, offset float64) {
-	values := roundValues(a.span, most)
+	values := roundValues(span{a.span.lo + a.inset*a.span.length(), a.span.hi - a.inset*a.span.length()}, most)
 	if a.logarithmic || a.whole {
 		whole := slices.DeleteFunc(slices.Clone(values), func(v float64) bool { return v != math.Round(v) })
 		if a.whole || len(whole) >= 2 {

@@ -44,7 +44,7 @@ type cornerSide struct {
 }
 
 func (c *cornerPlot) add(q *quantity) {
-	side := cornerSide{axis: axis{label: q.name}, draws: q.draws}
+	side := cornerSide{axis: axis{label: q.name, inset: 0.06}, draws: q.draws}
 	if c.withData {
 		side.data = q.baseline
 	} else if q.draws.spansDecades() {

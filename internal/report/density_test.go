@@ -48,6 +48,18 @@ func TestDensityMatchesClosedForms(t *testing.T) {
 	}
 }
 
+func TestBulkKeepsASmallModeAndDropsAnOutlier(t *testing.T) {
+	s, _ := repeated(func(r *rand.Rand) (float64, float64) {
+		if r.Float64() < 0.03 {
+			return 100 + r.NormFloat64(), 0
+		}
+		return r.NormFloat64(), 0
+	})
+	if bulk := newSample(append(s.values, -1e6)).bulk(); bulk.lo < -5 || bulk.hi < 101 {
+		t.Errorf("got %v", bulk)
+	}
+}
+
 // signedArea is negative for a hole.
 func signedArea(c curve) float64 {
 	sum := 0.0

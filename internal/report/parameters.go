@@ -23,7 +23,10 @@ func (v *view) parameters() *section {
 	} else if len(v.Prior) > 0 && !v.is(results.KindSimulation) {
 		all.Header = append(all.Header, "width")
 		s.Notes = []string{"Each value lies between its 5% and 95% points with probability 0.9. " +
-			"Width is that interval beside the prior's: near 100%, little was learned."}
+			"Width is that interval beside the prior's: near 100%, it is no narrower."}
+	}
+	if v.is(results.KindEvent) {
+		s.Title = "Parameters, given the event"
 	}
 	widths := map[string]string{}
 	for _, q := range v.quantities {

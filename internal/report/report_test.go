@@ -124,7 +124,7 @@ func TestEachKindOfRunHasItsSections(t *testing.T) {
 			"temperature", "course.svg", "Of 500 final draws", "weights.svg", "failures.svg", "diverged at",
 		},
 		results.KindEvent: {
-			"The run converged", "3.20e-05 ± 1.1e-06", "p1 > 4", "corner.svg", "marginals.svg", "The margin", "course.svg", "weights.svg", "failures.svg",
+			"The run converged", "3.20e-05 ±\u00a01.1e-06", "p1 > 4", "corner.svg", "marginals.svg", "The margin", "course.svg", "weights.svg", "failures.svg",
 		},
 		results.KindLearned:    {"The fit converged", "-1.250", "-2.000", ">data</text>", "corner.svg", "marginals.svg", "validation.svg"},
 		results.KindSimulation: {"The simulation is complete", "marginals.svg", "what the prior predicts", "predictive.svg", "failures.svg"},

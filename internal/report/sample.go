@@ -37,13 +37,14 @@ func (s sample) quantile(p float64) float64 {
 func (s sample) width() float64 { return s.quantile(0.95) - s.quantile(0.05) }
 
 // bulk spans the sample without the far tails that would squeeze all the rest.
+// It keeps a distant mode that holds over 1%.
 func (s sample) bulk() span {
-	reach := 0.75 * s.width()
+	reach := s.width() / 2
 	if reach == 0 {
 		reach = math.Inf(1)
 	}
-	lo, _ := slices.BinarySearch(s.sorted, s.quantile(0.05)-reach)
-	hi, _ := slices.BinarySearch(s.sorted, math.Nextafter(s.quantile(0.95)+reach, math.Inf(1)))
+	lo, _ := slices.BinarySearch(s.sorted, s.quantile(0.01)-reach)
+	hi, _ := slices.BinarySearch(s.sorted, math.Nextafter(s.quantile(0.99)+reach, math.Inf(1)))
 	return spanOf(s.sorted[lo:hi])
 }
 

@@ -48,10 +48,10 @@ func (v *view) facts() []fact {
 	s := v.Summary
 	var facts []fact
 	if s.Event != nil {
-		facts = append(facts, fact{"Probability", s.Probability.Digits(3) + " ± " + s.ProbabilitySE.Digits(2), "that " + s.Condition})
+		facts = append(facts, fact{"Probability", s.Probability.Digits(3) + " ±\u00a0" + s.ProbabilitySE.Digits(2), "that " + s.Condition})
 	}
 	if s.Evidence != nil {
-		facts = append(facts, fact{"Log evidence", s.LogEvidence.Decimals(3) + " ± " + s.LogEvidenceSE.Decimals(3), "for comparing models on the same data"})
+		facts = append(facts, fact{"Log evidence", s.LogEvidence.Decimals(3) + " ±\u00a0" + s.LogEvidenceSE.Decimals(3), "for comparing models on the same data"})
 	}
 	if s.Sampling != nil {
 		facts = append(facts, fact{"Model evaluations", human.Int(s.Evaluations), human.Int(s.FailedEvaluations) + " failed"})
