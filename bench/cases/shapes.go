@@ -15,7 +15,7 @@ import (
 func Shapes() []Case {
 	return []Case{
 		modes("narrow-beside-wide", box(2, 10), mode{[]float64{-3, -2}, 1.5}, mode{[]float64{4, 3}, 0.05}),
-		modes("narrow-beside-wide-4", box(4, 6), mode{[]float64{-2, -2, 0, 1}, 1}, mode{[]float64{3, 2, -1, 0}, 0.15}),
+		modes("narrow-beside-wide-4", box(4, 6), mode{[]float64{-2, -2, 0, 1}, 1}, mode{[]float64{3, 2, -1, 0}, 0.25}),
 		modes("dozen-modes", box(2, 10), scattered(12, 2, 0.05)...),
 		modes("dozen-modes-4", box(4, 10), scattered(12, 4, 0.2)...),
 		modes("normal-20", box(20, 10), mode{make([]float64, 20), 0.5}),

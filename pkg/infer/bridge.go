@@ -41,6 +41,24 @@ func (tempering) highest(from float64, _ []float64, acceptable func(float64) boo
 	return weights.LargestStep(from, acceptable)
 }
 
+// capped is tempering with the log-likelihood cut off at a ceiling.
+type capped struct {
+	tempering
+	ceiling float64
+}
+
+func (c capped) logFactor(beta, logLikelihood float64) float64 {
+	return c.tempering.logFactor(beta, min(logLikelihood, c.ceiling))
+}
+
+// bridgeOf returns the bridge that a round's level lies on.
+func (r *run) bridgeOf(s state) bridge {
+	if s.Ceiling != nil {
+		return capped{ceiling: *s.Ceiling}
+	}
+	return r.bridge
+}
+
 // levelSets is the prior where an event's margin exceeds a level.
 type levelSets struct{}
 
@@ -81,7 +99,7 @@ func (r *run) logTarget(level float64, p point) float64 {
 
 // logWeights weighs points against the densities that their own rounds drew them from.
 func (r *run) logWeights(level float64, points []point) []float64 {
-	return each(points, func(p point) float64 { return logRatio(r.logTarget(level, p), p.logDensity) })
+	return ownPool(points).logWeights(r.bridge, level)
 }
 
 // logRatio is a - b, but gives no weight where either density has vanished.
@@ -94,5 +112,5 @@ func logRatio(a, b float64) float64 {
 
 // efficiency is the ESS per draw of a round for the density that it aimed at.
 func (r *run) efficiency(of *round) float64 {
-	return weights.ESS(r.logWeights(of.Level, r.pointsOf(of))) / float64(of.size())
+	return weights.ESS(ownPool(r.pointsOf(of)).logWeights(r.bridgeOf(of.state), of.Level)) / float64(of.size())
 }

@@ -36,7 +36,8 @@ func (r *run) noEvent() error {
 }
 
 // checkReach ends the search for an event that the levels are not approaching.
-func (r *run) checkReach(p pool, from *round, level float64, stalls int) error {
+func (r *run) checkReach(p pool, from *round, aim state) error {
+	level, stalls := aim.Level, aim.Stalls
 	best := r.highestPoint().LogLikelihood
 	if best > 0 {
 		return nil

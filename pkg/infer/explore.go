@@ -18,8 +18,7 @@ const (
 
 // explore draws from the prior. All such rounds continue one Sobol sequence.
 func (r *run) explore(size int) draft {
-	s, fresh := r.begin(exploring, r.bridge.start(), r.wholeRound(size))
-	s.Map, s.Proposal = flow.Identity(r.dim), r.priorProposal()
+	s, fresh := r.begin(exploring, state{Level: r.bridge.start(), Map: flow.Identity(r.dim), Proposal: r.priorProposal()}, r.wholeRound(size))
 	drawn := len(r.priorDraws())
 	return draft{state: s, normal: sobol.Normal(drawn+fresh, r.dim, rand.New(rand.NewPCG(r.Seed, 0)))[drawn:]}
 }

@@ -57,13 +57,26 @@ func (r *run) gatherFinal() *finalDraws {
 			f.efficiency = ess / float64(end-past.from)
 		}
 	}
+	first = r.withoutOddTail(candidates, first, all)
 	f.members, f.points = candidates[first:], r.points[candidates[first].from:]
 	f.logWeights = all[len(all)-len(f.points):]
-	f.paretoK = weights.ParetoK(f.logWeights)
+	f.ess, f.paretoK = weights.ESS(f.logWeights), weights.ParetoK(f.logWeights)
 	if f.ess > 0 && len(r.Schedule) == 0 {
 		f.missed, f.strays = r.missedMass(f)
 	}
 	return f
+}
+
+// withoutOddTail returns the first candidate to keep. A few draws from an early,
+// poorer map can make up the whole tail of the weights, and are cheap to replace.
+func (r *run) withoutOddTail(candidates []*round, first int, logWeights []float64) int {
+	since := func(k int) []float64 { return logWeights[len(logWeights)-(r.last().to-candidates[k].from):] }
+	for k := first; k < len(candidates) && 4*len(since(k)) >= 3*len(since(first)); k++ {
+		if weights.ParetoK(since(k)) <= weights.ParetoLimit(len(since(k))) {
+			return k
+		}
+	}
+	return first
 }
 
 // finalRounds returns the unbroken run of final rounds that ends the history.
@@ -126,7 +139,12 @@ func (r *run) missedMass(f *finalDraws) (mass float64, strays []int) {
 	normal := normalsOf(r.at(suspects))
 	logCover := slices.Repeat([]float64{math.Inf(-1)}, len(suspects))
 	for _, member := range f.members[max(0, len(f.members)-pooledRounds):] {
-		for k, v := range member.Proposal.LogProb(normal) {
+		proposal := member.Proposal
+		if len(member.Scouts) > 0 {
+			// A scout covers its own point, but not the mode that it stands on.
+			proposal = defensive(member.Map)
+		}
+		for k, v := range proposal.LogProb(normal) {
 			logCover[k] = flow.LogAdd(logCover[k], v+math.Log(float64(member.tries())))
 		}
 	}
@@ -169,9 +187,9 @@ func (f *finalDraws) logEvidence() (estimate, se float64) {
 
 // finalRoundSize asks for all the draws still needed once the map is good.
 // Until then rounds grow slowly, so that each can improve it.
-func (r *run) finalRoundSize(out scouts) int {
+func (r *run) finalRoundSize(isScouting bool) int {
 	f := r.final
-	if f == nil || r.last().Rushed || f.rounds < patienceWithScouts && out.arePromising() {
+	if f == nil || r.last().Rushed || f.rounds < patienceWithScouts && isScouting {
 		return r.batch()
 	}
 	size := f.needed(r.ESS)

@@ -3,6 +3,7 @@ package infer
 import (
 	"context"
 
+	"github.com/knothe-maps/knothe/pkg/internal/flow"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
@@ -53,14 +54,13 @@ func (r *run) planGuided(ctx context.Context, from *round) (next draft, ok bool,
 	if rushed {
 		level = 1
 	}
-	m, scouts, kept := from.Map, r.scouts(from.Map, from.Level, from), r.canKeepMap(from)
-	if !kept {
-		a := annealer{run: r, guide: g, beta: level, step: 0.7, origin: searching(from.Map).With(0.3*scouts.share(r.batch()), scouts.proposal())}
-		particles := min(400+100*r.dim, 4000)
-		if m, err = a.approach(ctx, m, particles); m != nil && level == 1 {
-			m, err = a.refine(ctx, m, 5*particles)
-		}
-		if m == nil || err != nil {
+	aim := state{Level: level, Map: from.Map, KeptMap: r.canKeepMap(from), Stalls: stalls, Rushed: rushed}
+	var summits flow.Proposal
+	if !aim.KeptMap {
+		out := r.scouts(from.Map, from.Level, from)
+		aim.Scouts = out.indices()
+		a := annealer{run: r, guide: g, beta: level, step: 0.7}
+		if aim.Map, summits, err = a.chart(ctx, from.Map, out); aim.Map == nil || err != nil {
 			return draft{}, false, err
 		}
 	}
@@ -69,12 +69,10 @@ func (r *run) planGuided(ctx context.Context, from *round) (next draft, ok bool,
 	case rushed:
 		stage, size = finishing, r.room()
 	case level == 1:
-		// Particles have followed the scouts already, so there is no need to wait for them.
-		stage, size = finishing, r.finalRoundSize(nil)
+		stage, size = finishing, r.finalRoundSize(len(summits) > 0)
 	}
-	s, n := r.begin(stage, level, size)
-	s.Map, s.KeptMap, s.Stalls, s.Rushed, s.Scouts = m, kept, stalls, rushed, scouts.indices()
-	return r.screened(s, n, g, scouts), true, nil
+	s, n := r.begin(stage, aim, size)
+	return r.screened(s, n, g, summits), true, nil
 }
 
 // firstLevel is the temperature at which a quarter of the prior's draws still count.

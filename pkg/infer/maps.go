@@ -64,15 +64,19 @@ func bestOf(candidates []flow.Fitted, fallback *layer.Mixture) *layer.Mixture {
 // weight, and tails reach well beyond the fitted ones.
 func searching(m *layer.Mixture) flow.Proposal {
 	unit := 1 / math.Sqrt(float64(m.Dim()))
-	return flow.Widened(m, 0.5,
-		flow.Width{Share: 0.72, Scale: 1 + 0.15*unit}, flow.Width{Share: 0.22, Scale: 1 + unit}, flow.Width{Share: 0.06, Scale: 1.3 + 2*unit})
+	return flow.Widened(m, 0.5, append([]flow.Width{
+		{Share: 0.6, Scale: 1 + 0.15*unit}, {Share: 0.17, Scale: 1 + unit}, {Share: 0.05, Scale: 1.3 + 2*unit},
+	}, flow.Stretches(m.Dim(), 0.18, 2.5)...)...)
 }
 
 // defensive widens a map just enough to keep the weights of final draws bounded.
 func defensive(m *layer.Mixture) flow.Proposal {
 	unit := 1 / math.Sqrt(float64(m.Dim()))
-	return flow.Widened(m, 0.9,
-		flow.Width{Share: 0.85, Scale: 1 + 0.05*unit}, flow.Width{Share: 0.12, Scale: 1 + 0.9*unit}, flow.Width{Share: 0.03, Scale: 1.3 + 2*unit})
+	// Few dimensions need little, as a wider reference reaches all their tails.
+	stretched := min(0.015*float64(m.Dim()), 0.12)
+	return flow.Widened(m, 0.9, append([]flow.Width{
+		{Share: 0.88 - stretched, Scale: 1 + 0.05*unit}, {Share: 0.09, Scale: 1 + 0.9*unit}, {Share: 0.03, Scale: 1.3 + 2*unit},
+	}, flow.Stretches(m.Dim(), stretched, 2.5)...)...)
 }
 
 func (r *run) priorProposal() flow.Proposal { return flow.Widened(flow.Identity(r.dim), 1) }

@@ -20,9 +20,7 @@ func (r *run) planLayer(ctx context.Context) (draft, error) {
 		if possibleAmong(r.pointsOf(r.last())) == 0 {
 			return draft{}, r.noSupport()
 		}
-		own := pool{points: r.pointsOf(r.last())}
-		own.logDensity = each(own.points, func(p point) float64 { return p.logDensity })
-		sample := own.sample(r.bridge, r.last().Level, 1)
+		sample := ownPool(r.pointsOf(r.last())).sample(r.bridge, r.last().Level, 1)
 		sample.Start = m
 		extended, err := appendJob.run(ctx, r.Fitter, []flow.Sample{sample}, flow.Family{Rank: r.dim, Degree: r.paperDegree(), Alpha: r.alpha()})
 		if err != nil {
@@ -30,16 +28,15 @@ func (r *run) planLayer(ctx context.Context) (draft, error) {
 		}
 		m = bestOf(extended, m)
 	}
-	stage, level, size := finishing, 1.0, r.finalRoundSize(nil)
+	stage, level, size := finishing, 1.0, r.finalRoundSize(false)
 	if fitted < len(r.Schedule) {
 		stage, level, size = layering, r.Schedule[fitted], cmp.Or(r.SamplesPerLayer, defaultSamplesPerLayer)
 	}
-	s, n := r.begin(stage, level, size)
+	s, n := r.begin(stage, state{Level: level, Map: m, Proposal: flow.Widened(m, 1), KeptMap: fitted > 0 && r.last().Phase == finishing}, size)
 	if stage == layering {
 		// The cap may cut the round short, and a higher one then completes it.
 		s.Repeats, n = nil, size
 	}
-	s.Map, s.Proposal, s.KeptMap = m, flow.Widened(m, 1), fitted > 0 && r.last().Phase == finishing
 	return r.draw(s, n), nil
 }
 

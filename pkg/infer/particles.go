@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/knothe-maps/knothe/pkg/internal/flow"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
@@ -25,13 +27,13 @@ func (r *run) startMoves(from *round) (draft, error) {
 	// The last levels are where the pool failed, so the chains start before them.
 	level, m := 0.0, r.rounds[0].Map
 	for _, past := range r.rounds {
-		if past.Phase == adapting && past.Level < from.Level && r.efficiency(past) > 0.1 {
+		if past.Phase == adapting && past.Level < from.Level && past.Ceiling == nil && r.efficiency(past) > 0.1 {
 			level, m = past.Level, past.Map
 		}
 	}
 	var indices []int
 	for _, past := range r.rounds {
-		if past.Level == level && past.Screen == nil {
+		if past.Level == level && past.Ceiling == nil && past.Screen == nil {
 			for i := past.from; i < past.to; i++ {
 				indices = append(indices, i)
 			}
@@ -46,8 +48,7 @@ func (r *run) startMoves(from *round) (draft, error) {
 }
 
 func (r *run) move(at state, swarm swarmState) draft {
-	s, _ := r.begin(moving, at.Level, len(swarm.Chains))
-	s.Map, s.Proposal, s.Swarm = at.Map, defensive(at.Map), &swarm
+	s, _ := r.begin(moving, state{Level: at.Level, Map: at.Map, Proposal: defensive(at.Map), Swarm: &swarm}, len(swarm.Chains))
 	moved, _ := s.Proposal.Move(normalsOf(r.at(swarm.Chains)), swarm.Step, r.rng)
 	return draft{state: s, normal: moved}
 }
@@ -73,21 +74,32 @@ func (r *run) planMoves(ctx context.Context, from *round) (draft, error) {
 	level := r.bridge.highest(from.Level, nil, func(level float64) bool {
 		return weights.ESS(p.logWeights(r.bridge, level)) >= 0.5*float64(len(visited))
 	})
+	isSettled := !r.isClimbing(r.rounds[len(r.rounds)-swarm.Moves].Swarm, swarm)
+	if !isSettled {
+		level = from.Level
+	}
 	sample := p.sample(r.bridge, level, 1)
+	sample.Rough = from.Level < 1
 	sample.Start, sample.Worth = from.Map, min(1, 0.3+swarm.Travel)*float64(len(swarm.Chains))/float64(len(visited))
 	m, err := r.fitMap(ctx, sample)
 	if err != nil {
 		return draft{}, err
 	}
-	if from.Level == 1 {
-		s, n := r.begin(finishing, 1, r.finalRoundSize(nil))
-		s.Map = m
+	if from.Level == 1 && isSettled {
+		s, n := r.begin(finishing, state{Level: 1, Map: m}, r.finalRoundSize(false))
 		s.Proposal = r.proposalFor(s, m)
 		return r.draw(s, n), nil
 	}
 	w := weights.Normalize(p.logWeights(r.bridge, level)[:len(swarm.Chains)])
 	chains := each(weights.Resample(w, len(w), r.rng), func(i int) int { return swarm.Chains[i] })
 	return r.move(state{Level: level, Map: m}, swarmState{Chains: chains, Step: swarm.Step}), nil
+}
+
+// isClimbing says that the chains' likelihood rose with their moves, so that they
+// have not yet caught up with their level.
+func (r *run) isClimbing(before *swarmState, after swarmState) bool {
+	then, now := ownPool(r.at(before.Chains)).values(), ownPool(r.at(after.Chains)).values()
+	return stat.Mean(now, nil)-stat.Mean(then, nil) > 0.25*stat.StdDev(now, nil)
 }
 
 // settle accepts or rejects the moves that a round evaluated.

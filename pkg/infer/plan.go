@@ -78,10 +78,10 @@ func (r *run) wholeRound(size int) int {
 	return (max(1, min(size, largestRound)) + unit - 1) / unit * unit
 }
 
-// begin returns the state of a round that aims at a level, and how many new
+// begin completes the state of a round, and returns how many new
 // points it takes. A few rounds also repeat earlier points.
-func (r *run) begin(p phase, level float64, size int) (s state, fresh int) {
-	s = state{Phase: p, Level: level}
+func (r *run) begin(p phase, s state, size int) (begun state, fresh int) {
+	s.Phase = p
 	repeats := 0
 	switch isFirst := r.count(inPhase(p)) == 0; {
 	case isFirst && p == finishing:

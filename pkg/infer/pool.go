@@ -23,6 +23,11 @@ type pool struct {
 	logDensity []float64
 }
 
+// ownPool gives each point the density of its own round alone.
+func ownPool(points []point) pool {
+	return pool{points: points, logDensity: each(points, func(p point) float64 { return p.logDensity })}
+}
+
 func (r *run) pool() pool {
 	var members []*round
 	for _, past := range slices.Backward(r.rounds) {
@@ -67,6 +72,10 @@ func (p pool) logWeights(b bridge, level float64) []float64 {
 		logWeights[i] = logRatio(p.points[i].logPrior+b.logFactor(level, p.points[i].LogLikelihood), p.logDensity[i])
 	}
 	return logWeights
+}
+
+func (p pool) values() []float64 {
+	return each(p.points, func(p point) float64 { return p.LogLikelihood })
 }
 
 func (p pool) clippedESS(b bridge, level float64, clip int) float64 {

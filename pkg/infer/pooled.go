@@ -2,8 +2,10 @@ package infer
 
 import (
 	"context"
+	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/internal/flow"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
@@ -21,60 +23,93 @@ const (
 // far as it allows, fit a map there and draw from it.
 func (r *run) planPooled(ctx context.Context, from *round) (draft, error) {
 	if r.canKeepMap(from) {
-		s, n := r.begin(finishing, from.Level, r.finalRoundSize(nil))
-		s.Map, s.Proposal, s.KeptMap = from.Map, from.Proposal, true
-		return r.draw(s, n), nil
+		same := state{Level: from.Level, Map: from.Map, Proposal: from.Proposal, Scouts: from.Scouts, KeptMap: true}
+		return r.draw(r.begin(finishing, same, r.finalRoundSize(false))), nil
 	}
 	p := r.pool()
-	level, stalls := r.nextLevel(p, from)
-	rushed := level < r.bridge.goal() && r.mustRush()
+	aim := r.nextAim(p, from)
 	switch {
-	case rushed:
-		level = r.bridge.goal()
+	case !r.isAtGoal(aim) && r.mustRush():
+		aim = state{Level: r.bridge.goal(), Rushed: true}
 	case r.isEvent():
-		if err := r.checkReach(p, from, level, stalls); err != nil {
+		if err := r.checkReach(p, from, aim); err != nil {
 			return draft{}, err
 		}
-	case r.poolHasFailed(from, stalls):
+	case r.poolHasFailed(from, aim.Stalls):
 		return r.startMoves(from)
 	}
-	m, err := r.fitPool(ctx, p, level, from.Map)
+	m, err := r.fitPool(ctx, p, aim, from.Map)
 	if err != nil {
 		return draft{}, err
 	}
-	scouts := r.scouts(m, level, from)
+	scouts := r.scouts(m, aim.Level, from)
 	stage, size := adapting, r.batch()
 	switch {
-	case rushed:
+	case aim.Rushed:
 		stage, size = finishing, r.room()
-	case level == r.bridge.goal():
-		stage, size = finishing, r.finalRoundSize(scouts)
+	case r.isAtGoal(aim):
+		stage, size = finishing, r.finalRoundSize(scouts.arePromising())
 	}
-	s, n := r.begin(stage, level, size)
-	s.Map, s.Stalls, s.Rushed, s.Scouts = m, stalls, rushed, scouts.indices()
-	s.Proposal = r.proposalFor(s, from.Map).With(scouts.share(n), scouts.proposal())
+	aim.Map, aim.Scouts = m, scouts.indices()
+	s, n := r.begin(stage, aim, size)
+	s.Proposal = r.proposalFor(s, from.Map).With(r.scoutShare(len(scouts), n), scouts.proposal())
 	return r.draw(s, n), nil
 }
 
-// nextLevel raises the level until the pool is worth a part of a round. Clipping
+func (r *run) isAtGoal(aim state) bool { return aim.Level == r.bridge.goal() && aim.Ceiling == nil }
+
+// nextAim raises the level until the pool is worth a part of a round. Clipping
 // keeps the ESS above its rank at any level, so near that floor the level stays.
-func (r *run) nextLevel(p pool, from *round) (level float64, stalls int) {
-	if from.Level == r.bridge.goal() {
-		return from.Level, 0
+func (r *run) nextAim(p pool, from *round) state {
+	aim := state{Level: from.Level, Ceiling: r.ceiling(p, from)}
+	if aim.Ceiling != nil {
+		if from.Ceiling != nil && from.Level*(*aim.Ceiling-*from.Ceiling) < 0.05 {
+			aim.Stalls = from.Stalls + 1
+		}
+		return aim
+	}
+	if r.isAtGoal(aim) {
+		return aim
 	}
 	floor := float64(max(8*clipOnTheWay/5, min(4*r.dim, r.batch()/4)))
 	wanted := min(0.35*float64(r.batch()), 0.6*p.clippedESS(r.bridge, from.Level, clipOnTheWay))
 	if r.isEvent() {
 		wanted = min(wanted, 0.15*float64(r.batch()))
 	}
-	level = from.Level
-	if acceptable := func(level float64) bool { return p.clippedESS(r.bridge, level, clipOnTheWay) >= max(wanted, floor) }; acceptable(level) {
-		level = r.bridge.highest(level, each(p.points, func(p point) float64 { return p.LogLikelihood }), acceptable)
+	acceptable := func(level float64) bool { return p.clippedESS(r.bridge, level, clipOnTheWay) >= max(wanted, floor) }
+	if acceptable(from.Level) {
+		aim.Level = r.bridge.highest(from.Level, p.values(), acceptable)
 	}
-	if wanted < floor || level == from.Level {
-		return level, from.Stalls + 1
+	if wanted < floor || aim.Level == from.Level {
+		aim.Stalls = from.Stalls + 1
 	}
-	return level, 0
+	return aim
+}
+
+// ceiling returns a cap on the log-likelihood if the pool lags behind its target,
+// as when the mass moves from a funnel's mouth to its tip at one temperature.
+// Clipped weights would then shrink the map faster than it travels; a rising cap
+// leads it there by densities that the pool does cover.
+func (r *run) ceiling(p pool, from *round) *float64 {
+	const lightClip = 3
+	enough := 0.2 * float64(r.batch())
+	trouble := min(15, enough)
+	if from.Ceiling != nil {
+		trouble = enough
+	}
+	if r.isEvent() || from.Level == 0 || p.clippedESS(r.bridge, from.Level, lightClip) >= trouble {
+		return nil
+	}
+	values := p.values()
+	slices.Sort(values)
+	for above := 8; above < min(len(values), r.batch()); above += above / 4 {
+		ceiling := values[len(values)-above]
+		if ceiling > impossible && p.clippedESS(capped{ceiling: ceiling}, from.Level, clipAtGoal) >= enough {
+			return &ceiling
+		}
+	}
+	// The pool is not yet worth a higher cap.
+	return from.Ceiling
 }
 
 // poolHasFailed says that importance weights have collapsed, on the way or at
@@ -86,22 +121,22 @@ func (r *run) poolHasFailed(from *round, stalls int) bool {
 	if from.Phase == finishing {
 		return r.final != nil && r.final.rounds >= 8 && r.final.ess < 0.01*float64(r.final.spent)
 	}
-	return stalls > patienceWithStalls || r.count(inPhase(adapting)) > patienceWithPool
+	return stalls > patienceWithStalls || r.count(inPhase(adapting)) > patienceWithPool+10*r.dim
 }
 
-func (r *run) fitPool(ctx context.Context, p pool, level float64, start *layer.Mixture) (*layer.Mixture, error) {
+func (r *run) fitPool(ctx context.Context, p pool, aim state, start *layer.Mixture) (*layer.Mixture, error) {
 	clip := clipOnTheWay
-	if level == r.bridge.goal() {
+	if r.isAtGoal(aim) || aim.Ceiling != nil {
 		clip = clipAtGoal
 	}
 	// A map made from many particles is better than one from a pool of a few heavy weights.
-	if r.count(inPhase(moving)) > 0 && p.clippedESS(r.bridge, level, clip) < float64(r.swarmSize())/2 {
+	if r.count(inPhase(moving)) > 0 && aim.Ceiling == nil && p.clippedESS(r.bridge, aim.Level, clip) < float64(r.swarmSize())/4 {
 		return start, nil
 	}
-	sample := p.sample(r.bridge, level, clip)
-	sample.Start = start
+	sample := p.sample(r.bridgeOf(aim), aim.Level, clip)
+	sample.Start, sample.Rough = start, !r.isAtGoal(aim) && r.dim > 4
 	m, err := r.fitMap(ctx, sample)
-	if err != nil || level < r.bridge.goal() {
+	if err != nil || !r.isAtGoal(aim) {
 		return m, err
 	}
 	sample.Start = m
@@ -110,10 +145,23 @@ func (r *run) fitPool(ctx context.Context, p pool, level float64, start *layer.M
 
 func (r *run) proposalFor(s state, previous *layer.Mixture) flow.Proposal {
 	switch {
+	case s.Phase == finishing && r.priorSuffices():
+		return r.priorProposal()
 	case r.isEvent():
 		return r.eventProposal(s)
 	case s.Phase == finishing:
 		return defensive(s.Map).With(0.02, r.earlier())
 	}
 	return searching(s.Map).With(0.08, flow.Widened(previous, 0.5)).With(0.04, r.earlier())
+}
+
+// priorSuffices says that plain draws from the prior are as good as a map's.
+// They are exact where the data say nothing, or an event is certain.
+func (r *run) priorSuffices() bool {
+	draws, enough := r.priorDraws(), 0.9
+	if r.isEvent() {
+		enough = 0.5
+	}
+	isFine := r.final == nil || r.final.efficiency > enough-0.1 && r.final.missed == 0
+	return isFine && weights.ESS(r.logWeights(r.bridge.goal(), draws)) > enough*float64(len(draws))
 }

@@ -148,14 +148,10 @@ func (all scouts) arePromising() bool { return len(all) > 0 && all[0].hope > -4 
 
 func (all scouts) indices() []int { return each(all, func(s scout) int { return s.index }) }
 
-// share gives each scout enough of a round's n points to find a higher one.
-func (all scouts) share(n int) float64 {
-	if len(all) == 0 {
-		return 0
-	}
-	dim := len(all[0].centre)
-	// In more dimensions most peaks are chance, on the flank of a ridge.
-	return min(0.35, 4/float64(dim*dim), float64(len(all)*(4*dim+8))/float64(n))
+// scoutShare gives each of so many scouts enough of a round's n points to find a
+// higher one. In more dimensions most peaks are chance, on the flank of a ridge.
+func (r *run) scoutShare(count, n int) float64 {
+	return min(0.35, max(0.08, 4/float64(r.dim*r.dim)), float64(count*(4*r.dim+8))/float64(n))
 }
 
 func (all scouts) proposal() flow.Proposal {

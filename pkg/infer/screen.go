@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/knothe-maps/knothe/pkg/internal/flow"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
@@ -17,7 +18,7 @@ const jitter = 0.1
 // screened draws many candidates, and picks n of them with chances that follow
 // their weights under the surrogate. Every candidate keeps some chance, so a
 // wrong surrogate makes the true weights uneven, but never biased.
-func (r *run) screened(s state, n int, g *guide, out scouts) draft {
+func (r *run) screened(s state, n int, g *guide, summits flow.Proposal) draft {
 	// Some picks follow the root of the weights, and some ignore them.
 	looseShare, blindShare, widened := 0.08, 0.01, defensive(s.Map)
 	if s.Phase != finishing {
@@ -25,8 +26,8 @@ func (r *run) screened(s state, n int, g *guide, out scouts) draft {
 	}
 	blindShare += 0.05 * float64(min(s.Stalls, 4))
 	widened = widened.With(0.1, r.earlier())
-	scoutShare := 0.5 * out.share(n)
-	s.Proposal = widened.With(scoutShare, out.proposal())
+	summitShare := min(0.3, float64(len(summits)*(3*r.dim+6))/float64(n))
+	s.Proposal = widened.With(summitShare, summits)
 
 	surplus := min(6+r.dim, 20)
 	candidates := s.Proposal.Sample(max(min(surplus*n, 2*largestRound), 2*n, 2048), r.rng)
@@ -38,11 +39,11 @@ func (r *run) screened(s state, n int, g *guide, out scouts) draft {
 	floats.Scale(0.4, logWeights)
 	floats.AddScaled(odds, looseShare, weights.Normalize(logWeights))
 	floats.AddConst(blindShare/count, odds)
-	if scoutShare > 0 {
-		// Scouts must be heard whatever the surrogate thinks of them.
+	if summitShare > 0 {
+		// Summits must be tried whatever the surrogate thinks of them.
 		total := floats.Sum(odds)
 		for i, v := range widened.LogProb(candidates) {
-			odds[i] += total * max(0, 1-(1-scoutShare)*math.Exp(v-logProposal[i])) / count
+			odds[i] += total * max(0, 1-(1-summitShare)*math.Exp(v-logProposal[i])) / count
 		}
 	}
 	variance := max(0, 1/weights.PlainESS(weights.Inclusion(odds, n))-1/count)

@@ -31,6 +31,8 @@ type state struct {
 	Phase   phase `json:"phase"`
 	// Level is the place on the bridge that the round aims at.
 	Level float64 `json:"level"`
+	// Ceiling, if set, caps the log-likelihood in the density that the round aims at.
+	Ceiling *float64 `json:"ceiling,omitempty"`
 	// Map approximates the density at Level.
 	Map *layer.Mixture `json:"map"`
 	// Proposal made the points, or the candidates that Screen chose them from.

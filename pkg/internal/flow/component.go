@@ -14,7 +14,7 @@ const leastCount = 2.5
 var (
 	errTooFewPoints = errors.New("flow: too few points to fit a map")
 
-	quadratic = richness{products: 250, power: 2}
+	quadratic = richness{products: 140, power: 2}
 )
 
 // component is a frame and a triangular layer fitted to a cloud.
@@ -25,19 +25,18 @@ type component struct {
 	score, cost float64
 }
 
-// fitComponent fits the cloud in the most promising frame. The hint, if it has
-// rows, is a further frame to try, and in many dimensions the only one.
-func fitComponent(c cloud, hint frame) (component, error) {
+// fitComponent fits the cloud in the most promising frame.
+func fitComponent(c cloud, hint frameHint) (component, error) {
 	if c.count < leastCount {
 		return component{}, errTooFewPoints
 	}
-	if hint.Rows > 20 {
-		return fitInFrame(c, hint, c.richness)
+	if hint.binding {
+		return fitInFrame(c, hint.frame, c.richness)
 	}
 	trial := c.thinned(150 + 30*c.dim())
 	frames := candidateFrames(trial)
 	if hint.Rows > 0 {
-		frames = append(frames, hint)
+		frames = append(frames, hint.frame)
 	}
 	best, bestScore, trialRichness := frames[0], math.Inf(-1), quadratic
 	if c.dim() <= 3 {

@@ -16,6 +16,9 @@ type richness struct {
 	products, power int
 }
 
+// mostReweighted is the largest dictionary that is searched whole more than once.
+const mostReweighted = 70
+
 // conditionalFitter fits each coordinate of standardised points given the earlier ones.
 type conditionalFitter struct {
 	// columns has a row for each coordinate.
@@ -63,6 +66,9 @@ func (f *conditionalFitter) fit(k int) conditionalFit {
 	// Where the scale varies, the precise points should decide the mean. Each
 	// pass sharpens the other, which matters in the neck of a funnel.
 	for pass := 0; pass < 3 && floats.Max(scale.fitted)-floats.Min(scale.fitted) > 0.7+2*float64(pass); pass++ {
+		if len(means) > mostReweighted {
+			means = narrowed(means, mean.included)
+		}
 		precision := make([]float64, len(y))
 		for i, s := range scale.fitted {
 			precision[i] = f.weights[i] * math.Exp(-2*s)
@@ -80,7 +86,7 @@ func (f *conditionalFitter) fit(k int) conditionalFit {
 	low, high := floats.Min(scale.fitted)+inflation, floats.Max(scale.fitted)+inflation
 	return conditionalFit{score: score, cost: cost, Conditional: layer.Conditional{
 		Mean: mean.terms, LogScale: scale.terms,
-		LogScaleRange: [2]float64{low - 0.1*(high-low), high + 0.25*(high-low)},
+		LogScaleRange: [2]float64{max(low-0.7*(high-low), -250), min(high+0.3*(high-low), 250)},
 		Range:         [2]float64{1.5*floats.Min(y) - 0.5, 1.5*floats.Max(y) + 0.5},
 	}}
 }

@@ -48,3 +48,22 @@ func dictionary(k, curved, size, purePower int) []monomial {
 	}
 	return terms
 }
+
+// narrowed keeps the wanted terms, their parents, and all linear terms and squares.
+func narrowed(terms []monomial, wanted []bool) []monomial {
+	keep := slices.Clone(wanted)
+	for j, m := range slices.Backward(terms) {
+		if keep[j] = keep[j] || len(m.factors) < 2 || len(m.factors) == 2 && m.factors[0] == m.factors[1]; keep[j] {
+			keep[m.parent] = true
+		}
+	}
+	var kept []monomial
+	places := make([]int, len(terms))
+	for j, m := range terms {
+		if keep[j] {
+			places[j], m.parent = len(kept), places[m.parent]
+			kept = append(kept, m)
+		}
+	}
+	return kept
+}

@@ -8,11 +8,16 @@ type effort struct {
 	steps int
 	// charge, in nats per point, keeps a mixture from growing for a trifle.
 	charge float64
+	// modesOnly splits a component only where its halves barely touch.
+	modesOnly bool
+	// inherits lets all components share the frame of the map that they replace,
+	// which saves a search for each.
+	inherits bool
 }
 
 // carefulEffort offers more powers in few dimensions, where ridges are long and terms are cheap.
 func carefulEffort(dim int) effort {
-	e := effort{mostPoints: 2000 + 300*min(dim, 30), steps: 3, charge: 0.004}
+	e := effort{mostPoints: 2000 + 300*min(dim, 30), steps: 3, charge: 0.004, inherits: dim > 12, modesOnly: dim > 20}
 	switch {
 	case dim <= 4:
 		e.richness = richness{products: 60, power: 7}
@@ -27,6 +32,7 @@ func carefulEffort(dim int) effort {
 func roughEffort(dim int) effort {
 	e := carefulEffort(dim)
 	e.mostPoints, e.steps, e.charge = e.mostPoints/3, 2, 0.06
+	e.inherits, e.modesOnly = dim > 4, dim > 12
 	if dim <= 12 {
 		e.products = 60
 	}

@@ -95,17 +95,21 @@ func Fit(s Sample, strategy Strategy, rng *rand.Rand) (Fitted, error) {
 	if s.Start != nil && (strategy == Keep || strategy == Split) {
 		start, _ = sharesUnder(s.Start, c.points)
 	}
+	hint := frameHint{frame: frame(s.Informed)}
+	if s.Start != nil && c.inherits && strategy != Single {
+		hint = inheritedFrame(s.Start, hint)
+	}
 	switch strategy {
 	case Single, Keep:
 	case Split:
-		start = refine(c, start, frame(s.Informed), rng)
+		start = refine(c, start, hint, rng)
 	case Recluster:
 		k := min(max(2, int(c.count)/(4*c.dim()+8)), maxComponents/2)
 		start, _ = gaussianEM(c, seedClusters(c, k, rng), 12)
 	default:
 		return Fitted{}, fmt.Errorf("flow: there is no strategy %q", strategy)
 	}
-	m, err := fitMixture(c, start, frame(s.Informed), c.steps)
+	m, err := fitMixture(c, start, hint, c.steps)
 	if errors.Is(err, errTooFewPoints) || math.IsNaN(m.score) || math.IsInf(m.score, 0) {
 		return Fitted{}, nil
 	}

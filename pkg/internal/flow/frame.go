@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
 // maxCurved is the most coordinates whose products a triangular layer considers.
@@ -17,6 +18,30 @@ const maxCurved = 32
 // can make later coordinates follow earlier ones but not the reverse, so the
 // choice of frame decides which bends it can follow.
 type frame kernel.Matrix
+
+// frameHint, if it has rows, is a further frame to try, or the only one.
+type frameHint struct {
+	frame
+	binding bool
+}
+
+// inheritedFrame reads the frame off the affine layer of a mixture's heaviest map.
+func inheritedFrame(m *layer.Mixture, otherwise frameHint) frameHint {
+	heaviest := slices.MaxFunc(m.Components(), func(a, b layer.Component) int { return cmp.Compare(a.Weight, b.Weight) })
+	layers, dim := heaviest.Map.Layers(), m.Dim()
+	if len(layers) == 0 {
+		return otherwise
+	}
+	// Long vectors keep the shift's rounding out of the narrowest axes.
+	probes := kernel.Identity(dim)
+	floats.Scale(1e12, probes.Data)
+	axes, _ := transport(mapOf(dim, layers[0]).Pushforward, append(probes.AllRows(), make([]float64, dim)))
+	for _, axis := range axes[:dim] {
+		floats.Sub(axis, axes[dim])
+		floats.Scale(1/floats.Norm(axis, 2), axis)
+	}
+	return frameHint{frame: frame(kernel.FromRows(axes[:dim])), binding: true}
+}
 
 func permutation(order []int) frame {
 	basis := kernel.New(len(order), len(order))
@@ -62,6 +87,9 @@ func candidateFrames(c cloud) []frame {
 	if c.dim() == 1 {
 		return frames
 	}
+	if c.dim() > 20 {
+		frames = nil
+	}
 	if _, axes, ok := kernel.Eigen(covariance); ok && c.count > 3*float64(c.dim()) {
 		frames = append(frames, frame(axes))
 	}
@@ -72,7 +100,7 @@ func candidateFrames(c cloud) []frame {
 		gains := nonlinearGains(c, mean)
 		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(gains[a], gains[b]) })
 	}
-	if slices.IsSorted(order) {
+	if slices.IsSorted(order) && c.dim() <= 20 {
 		slices.Reverse(order)
 	}
 	return append(frames, permutation(order))
@@ -83,7 +111,7 @@ func candidateFrames(c cloud) []frame {
 func nonlinearGains(c cloud, mean []float64) []float64 {
 	last := c.dim() - 1
 	columns, _ := permutation(naturalOrder(c.dim())).standardize(c, mean)
-	fitter := conditionalFitter{columns: columns, weights: c.weights, count: c.count, richness: quadratic}
+	fitter := conditionalFitter{columns: columns, weights: c.weights, count: c.count, richness: richness{products: 50, power: 2}}
 	defer fitter.release()
 	gains := make([]float64, c.dim())
 	for k := range gains {

@@ -23,7 +23,7 @@ type mixture struct {
 
 // fitMixture fits a component to each share of the cloud, and improves them by
 // steps of expectation-maximisation.
-func fitMixture(c cloud, start shares, hint frame, steps int) (mixture, error) {
+func fitMixture(c cloud, start shares, hint frameHint, steps int) (mixture, error) {
 	m := mixture{shares: start}
 	for range steps {
 		var next mixture
@@ -105,7 +105,7 @@ func (m *mixture) prune(c cloud) {
 }
 
 // refine returns the shares with each one cut into the pieces that fit better apart.
-func refine(c cloud, start shares, hint frame, rng *rand.Rand) shares {
+func refine(c cloud, start shares, hint frameHint, rng *rand.Rand) shares {
 	pending, refined := slices.Clone(start), shares{}
 	for len(pending) > 0 {
 		share := pending[0]
@@ -128,7 +128,7 @@ func refine(c cloud, start shares, hint frame, rng *rand.Rand) shares {
 }
 
 // split cuts one share of the cloud in two, and says what that gains per point.
-func split(c cloud, share []float64, hint frame, rng *rand.Rand) (shares, float64) {
+func split(c cloud, share []float64, hint frameHint, rng *rand.Rand) (shares, float64) {
 	part, mass := c.part(share)
 	if part.count < float64(4*c.dim()+8) {
 		return nil, 0
@@ -138,12 +138,15 @@ func split(c cloud, share []float64, hint frame, rng *rand.Rand) (shares, float6
 	part = part.thinned(300 + 60*c.dim())
 	part.richness.products = min(part.richness.products, 50)
 	halves := bisect(part, rng)
-	if halves == nil {
+	if halves == nil || c.modesOnly && overlap(part, halves) > 0.01 {
 		return nil, 0
 	}
 	whole, err := fitMixture(part, wholeOf(part), hint, 1)
 	if err != nil {
 		return nil, 0
+	}
+	if c.dim() > 4 {
+		hint = frameHint{frame: whole.components[0].frame, binding: true}
 	}
 	two, err := fitMixture(part, halves, hint, 2)
 	if err != nil || len(two.components) < 2 {
@@ -155,6 +158,11 @@ func split(c cloud, share []float64, hint frame, rng *rand.Rand) (shares, float6
 		floats.Mul(piece, share)
 	}
 	return two.shares, gain
+}
+
+// overlap is the mean product of the points' two shares.
+func overlap(c cloud, halves shares) float64 {
+	return floats.Dot(c.weights, floats.MulTo(make([]float64, len(c.points)), halves[0], halves[1]))
 }
 
 func wholeOf(c cloud) shares { return shares{slices.Repeat([]float64{1}, len(c.points))} }

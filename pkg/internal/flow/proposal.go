@@ -22,12 +22,6 @@ type Part struct {
 	Widths []Width    `json:"widths"`
 }
 
-// Width is the share of a reference that has the given standard deviation.
-type Width struct {
-	Share float64 `json:"share"`
-	Scale float64 `json:"scale"`
-}
-
 // Widened returns the mixture with the given references, or with its own if
 // none is given. Its weights are raised to a power: below 1, light modes gain.
 func Widened(m *layer.Mixture, power float64, widths ...Width) Proposal {
@@ -70,7 +64,7 @@ func (p Proposal) LogProb(points [][]float64) []float64 {
 // place is a point's preimage under one part and width of a proposal.
 type place struct {
 	part      int
-	scale     float64
+	width     Width
 	reference []float64
 }
 
@@ -81,17 +75,30 @@ func (p Proposal) locate(points [][]float64, rng *rand.Rand) ([]float64, []place
 	places := make([]place, len(points))
 	for k, part := range p {
 		reference, logDet := transport(part.Map.Pullback, points)
-		for _, width := range part.Widths {
-			logPeak := math.Log(part.Weight*width.Share) + logNormal(0, part.Map.Dim(), width.Scale)
-			for i, xi := range reference {
-				term := logPeak + logDet[i] - 0.5*squaredNorm(xi)/(width.Scale*width.Scale)
-				if math.IsNaN(term) {
-					term = math.Inf(-1)
+		logPeaks, terms := make([]float64, len(part.Widths)), make([]float64, len(part.Widths))
+		for w, width := range part.Widths {
+			logPeaks[w] = math.Log(part.Weight*width.Share) + width.logPeak(part.Map.Dim())
+		}
+		for i, xi := range reference {
+			squares, largest := squaredNorm(xi), math.Inf(-1)
+			for w, width := range part.Widths {
+				if terms[w] = logPeaks[w] + logDet[i] - width.energy(xi, squares); terms[w] > largest {
+					largest = terms[w]
 				}
-				logProbs[i] = LogAdd(logProbs[i], term)
-				if rng != nil && (places[i].reference == nil || term > logProbs[i]-30 && rng.Float64() < math.Exp(term-logProbs[i])) {
-					places[i] = place{part: k, scale: width.Scale, reference: xi}
-				}
+			}
+			if places[i].reference == nil {
+				places[i] = place{part: k, width: part.Widths[0], reference: xi}
+			}
+			if !(largest > logProbs[i]-30) {
+				continue
+			}
+			for w, term := range terms {
+				terms[w] = math.Exp(term - largest)
+			}
+			logPart := largest + math.Log(floats.Sum(terms))
+			logProbs[i] = LogAdd(logProbs[i], logPart)
+			if rng != nil && rng.Float64() < math.Exp(logPart-logProbs[i]) {
+				places[i] = place{part: k, width: part.Widths[weights.Resample(terms, 1, rng)[0]], reference: xi}
 			}
 		}
 	}
@@ -104,7 +111,10 @@ func (p Proposal) locate(points [][]float64, rng *rand.Rand) ([]float64, []place
 func (p Proposal) Draw(normals [][]float64, rng *rand.Rand) [][]float64 {
 	places := p.allocate(len(normals), rng)
 	for i := range places {
-		places[i].reference = floats.ScaleTo(make([]float64, len(normals[i])), places[i].scale, normals[i])
+		places[i].reference = slices.Clone(normals[i])
+		for j := range normals[i] {
+			places[i].reference[j] *= places[i].width.scaleOf(j)
+		}
 	}
 	rng.Shuffle(len(places), func(i, j int) { places[i], places[j] = places[j], places[i] })
 	return p.push(places)
@@ -120,7 +130,7 @@ func (p Proposal) allocate(n int, rng *rand.Rand) []place {
 	var options []place
 	for k, part := range p {
 		for _, width := range part.Widths {
-			odds, options = append(odds, part.Weight*width.Share), append(options, place{part: k, scale: width.Scale})
+			odds, options = append(odds, part.Weight*width.Share), append(options, place{part: k, width: width})
 		}
 	}
 	places := make([]place, n)
@@ -158,11 +168,11 @@ func (p Proposal) Move(points [][]float64, size float64, rng *rand.Rand) (moved 
 	for i, at := range places {
 		step := size * math.Exp(0.6*rng.NormFloat64())
 		if step >= 1 || rng.Float64() < freshShare {
-			step, at.part, at.scale = 1, fresh[i].part, fresh[i].scale
+			step, at.part, at.width = 1, fresh[i].part, fresh[i].width
 		}
 		memory, next := math.Sqrt(1-step*step), make([]float64, len(at.reference))
 		for j, v := range at.reference {
-			next[j] = memory*v + step*at.scale*rng.NormFloat64()
+			next[j] = memory*v + step*at.width.scaleOf(j)*rng.NormFloat64()
 		}
 		places[i] = place{part: at.part, reference: next}
 	}

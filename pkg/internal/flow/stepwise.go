@@ -41,6 +41,8 @@ func newDesign(dictionary []monomial, columns kernel.Matrix, w []float64, count 
 type regression struct {
 	terms  []layer.Term
 	fitted []float64
+	// included marks the terms in the dictionary.
+	included []bool
 	// cost is the terms' charge against the log-likelihood, in nats.
 	cost float64
 }
@@ -65,7 +67,7 @@ func (d *design) regress(response []float64, linearFirst bool) regression {
 		}
 		s.sweep(j)
 	}
-	fit := regression{fitted: make([]float64, len(response))}
+	fit := regression{included: s.included, fitted: make([]float64, len(response))}
 	for j, m := range d.dictionary {
 		if s.included[j] {
 			fit.terms = append(fit.terms, layer.Term{Coefficient: s.coefficient(j), Factors: m.factors})

@@ -1,0 +1,135 @@
+package infer_test
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"math"
+	"os"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/infer"
+	"github.com/knothe-maps/knothe/pkg/task"
+)
+
+// plannedRepeats is the most points that a run evaluates twice on purpose.
+const plannedRepeats = 8
+
+var writeSamples = flag.Bool("write-samples", false, "add the stored runs of a new format version to testdata")
+
+func stored(t *testing.T, options infer.Options) infer.Options {
+	t.Helper()
+	options.Store = must(artifact.NewDirStore(t.TempDir()))
+	return options
+}
+
+func TestInterruptionsAndSlotsChangeNothing(t *testing.T) {
+	c := conjugate{dim: 2, noise: 0.02}
+	for name, test := range map[string]struct {
+		problem infer.Problem
+		options infer.Options
+	}{
+		"plain":     {c.plain(), infer.Options{Seed: 3, ESS: 600}},
+		"surrogate": {c.predicting(), infer.Options{Seed: 3, ESS: 600}},
+		"paper":     {conjugate{dim: 2, noise: 1}.plain(), infer.Options{Seed: 3, ESS: 600, Schedule: []float64{0.3, 1}, SamplesPerLayer: 300}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			test.options.Slots = 1
+			want := must(infer.Posterior(t.Context(), test.problem, test.options))
+			problem, calls := counting(test.problem)
+			options := stored(t, test.options)
+			options.Slots = 4
+			var got *infer.Result
+			for stopAt := 100; got == nil; stopAt += 230 {
+				ctx, cancel := context.WithCancel(t.Context())
+				options.Progress = func(p infer.Progress) {
+					if p.Evaluations >= stopAt {
+						cancel()
+					}
+				}
+				var err error
+				if got, err = infer.Posterior(ctx, problem, options); err != nil && !errors.Is(err, context.Canceled) {
+					t.Fatal(err)
+				}
+				cancel()
+			}
+			if !reflect.DeepEqual(got.Draws, want.Draws) || got.LogEvidence != want.LogEvidence {
+				t.Error("the interrupted run ended differently")
+			}
+			if repeated := int(calls.Load()) - len(got.Points); repeated > plannedRepeats {
+				t.Errorf("%d evaluations were repeated", repeated)
+			}
+		})
+	}
+}
+
+func TestAHigherCapOrESSExtendsTheRun(t *testing.T) {
+	c := conjugate{dim: 2, noise: 0.02}
+	for _, base := range []infer.Problem{c.plain(), c.predicting()} {
+		problem, calls := counting(base)
+		options := stored(t, infer.Options{Seed: 1, ESS: 500, MaxEvaluations: 400})
+		wantWarning(t, must(infer.Posterior(t.Context(), problem, options)), infer.Budget, "cap of 400")
+		options.MaxEvaluations = 0
+		c.check(t, must(infer.Posterior(t.Context(), problem, options)))
+		options.ESS = 1500
+		longer := must(infer.Posterior(t.Context(), problem, options))
+		c.check(t, longer)
+		if longer.ESS < 1500 || int(calls.Load()) > len(longer.Points)+plannedRepeats {
+			t.Errorf("ESS %g from %d points and %d calls", longer.ESS, len(longer.Points), calls.Load())
+		}
+	}
+}
+
+func TestAStoreOfAnotherProblemIsRefused(t *testing.T) {
+	options := stored(t, infer.Options{MaxEvaluations: 30})
+	must(infer.Posterior(t.Context(), conjugate{dim: 2, noise: 1}.plain(), options))
+	if _, err := infer.Posterior(t.Context(), conjugate{dim: 3, noise: 1}.plain(), options); err == nil || !strings.Contains(err.Error(), "does not belong") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestStoredRunsOfEveryVersionOpenWholeAndGoOn(t *testing.T) {
+	c := conjugate{dim: 1, noise: 0.3}
+	for dir, problem := range map[string]infer.Problem{"testdata/v1/plain": c.plain(), "testdata/v1/surrogate": c.predicting()} {
+		const storedPoints = 400
+		options := infer.Options{Seed: 1, MaxEvaluations: storedPoints}
+		if *writeSamples {
+			options.Backend = task.Backend{Store: must(artifact.NewDirStore(dir)), Slots: 1}
+			must(infer.Posterior(t.Context(), problem, options))
+		}
+		scratch := t.TempDir()
+		if err := os.CopyFS(scratch, os.DirFS(dir)); err != nil {
+			t.Fatal(err)
+		}
+		options.Store = must(artifact.NewDirStore(scratch))
+		counted, calls := counting(problem)
+		if result := must(infer.Posterior(t.Context(), counted, options)); len(result.Points) != storedPoints || calls.Load() > 0 {
+			t.Errorf("%s: %d points, with %d new evaluations", dir, len(result.Points), calls.Load())
+		}
+		options.MaxEvaluations = 0
+		c.check(t, must(infer.Posterior(t.Context(), problem, options)))
+	}
+}
+
+func TestALongerSimulationStartsWithTheShorter(t *testing.T) {
+	problem, calls := counting(conjugate{dim: 2, noise: 1}.predicting())
+	problem.Observe = nil
+	options := stored(t, infer.Options{Seed: 4})
+	short, long := must(infer.Simulate(t.Context(), problem, 10, options)), must(infer.Simulate(t.Context(), problem, 5000, options))
+	if len(short) != 10 || len(long) != 5000 || calls.Load() != 5000 {
+		t.Fatalf("%d and %d points from %d calls", len(short), len(long), calls.Load())
+	}
+	var squares float64
+	for i, p := range long {
+		squares += p.X[0] * p.X[0]
+		if !reflect.DeepEqual(p.Predictions, p.X) || i < len(short) && !reflect.DeepEqual(p.X, short[i].X) {
+			t.Fatalf("point %d is %+v", i, p)
+		}
+	}
+	if sd := math.Sqrt(squares / 5000); math.Abs(sd-3) > 0.12 {
+		t.Errorf("the draws' sd is %g, and the prior's 3", sd)
+	}
+}
