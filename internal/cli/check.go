@@ -40,7 +40,7 @@ func newCheck() *cobra.Command {
 		Long: `Validate a problem file and its data, say how they were read, and try the
 model on a few draws from the prior. Nothing is stored.`,
 		Example: `  coordinator check problem.yaml
-  coordinator check problem.yaml -n 0   validate without running the model`,
+  coordinator check problem.yaml -n 0   # validate without running the model`,
 		RunE: func(command *cobra.Command, args []string) error { return f.run(command, args[0]) },
 	}
 	command.Flags().VarP(program.Count(&f.tries, 0), "draws", "n", "the number of prior draws to try")

@@ -34,7 +34,7 @@ func (s *site) addFlags(command *cobra.Command, out, outUsage string) {
 	flags := command.Flags()
 	s.slots = runtime.GOMAXPROCS(0)
 	flags.StringVar(&s.out, "out", out, outUsage)
-	flags.Var(program.Count(&s.slots, 0), "slots", "tasks at once in this process; 0 leaves the model to the workers of --listen")
+	flags.Var(program.Count(&s.slots, 0), "slots", "tasks at once in this process")
 	flags.StringVar(&s.store, "store", "", "keep the run at this `URL`: a directory or s3://bucket/prefix (default KNOTHE_STORE, or DIR/store)")
 	flags.StringVar(&s.listen, "listen", "", "let likelihood workers join at `HOST:PORT`; needs KNOTHE_NATS_TOKEN unless HOST is loopback")
 	s.access.AddFlags(flags)

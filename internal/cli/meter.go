@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"sync/atomic"
+	"time"
 
 	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/internal/progress"
@@ -14,14 +15,16 @@ import (
 	"github.com/knothe-maps/knothe/pkg/task"
 )
 
-// meter shows a run's progress. It counts the evaluations made by this
-// attempt, since those read from the store say nothing about the time left.
+// meter shows a run's progress. It counts and times the evaluations that this
+// attempt makes, since those read from the store say nothing about the time left.
 type meter struct {
 	task.Evaluator
 	display *progress.Display
 	// kind is empty for a simulation.
 	kind  artifact.MapKind
 	fresh atomic.Int64
+	// busy is the time spent waiting for those evaluations, in nanoseconds.
+	busy atomic.Int64
 }
 
 // attach points options at the session's queue, store and display.
@@ -33,19 +36,24 @@ func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter 
 }
 
 func (m *meter) Evaluate(ctx context.Context, batch task.Batch, keep func([]artifact.Result) error) error {
-	seen := make(map[int]bool, len(batch.Indices))
+	seen, last := make(map[int]bool, len(batch.Indices)), time.Now()
 	return m.Evaluator.Evaluate(ctx, batch, func(results []artifact.Result) error {
-		before := len(seen)
+		before, now := len(seen), time.Now()
 		for _, result := range results {
 			seen[result.Index] = true
 		}
 		m.fresh.Add(int64(len(seen) - before))
+		m.busy.Add(int64(now.Sub(last)))
+		last = now
 		return keep(results)
 	})
 }
 
 func (m *meter) status(p infer.Progress) progress.Status {
-	s := progress.Status{Phase: p.Phase, Done: int(m.fresh.Load()), Remaining: p.Remaining}
+	s := progress.Status{Phase: p.Phase}
+	if fresh := m.fresh.Load(); fresh > 0 {
+		s.Left = time.Duration(m.busy.Load()).Seconds() / float64(fresh) * float64(p.Remaining)
+	}
 	switch {
 	case math.IsNaN(p.Temperature) || math.IsInf(p.Temperature, 0):
 	case m.kind == artifact.PosteriorMap:

@@ -24,9 +24,9 @@ func New() *cobra.Command {
 
 Exit status: 0 done and trustworthy; 1 failed or interrupted; 2 bad input or
 usage; 3 results written, but not to be trusted.`,
-		Example: `  coordinator init ode          write a problem to start from
+		Example: `  coordinator init ode           # write a problem to start from
   coordinator check problem.yaml
-  coordinator run problem.yaml  then open results/report.html`,
+  coordinator run problem.yaml   # then open results/report.html`,
 		PersistentPreRun: func(command *cobra.Command, _ []string) {
 			slog.SetDefault(program.NewLogger(command.ErrOrStderr()))
 		},

@@ -21,7 +21,7 @@ func newStatus() *cobra.Command {
 		Use:   "status",
 		Short: "List the workers, queues and runs on a cluster",
 		Example: `  coordinator status --nats nats://queue:4222
-  coordinator status --nats nats://login1:4222   the address of a run's --listen`,
+  coordinator status --nats nats://login1:4222   # the address of a run's --listen`,
 		RunE: func(command *cobra.Command, _ []string) error {
 			if access.FillFromEnv(); access.URL == "" {
 				return input.Errorf("", 0, "status looks at a cluster: give --nats URL, or set KNOTHE_NATS. A run without --nats or --listen shows its own progress")

@@ -29,8 +29,8 @@ func (s *screen) visible() string {
 	return strings.Join(lines, "\n")
 }
 
-func status(phase string, done, remaining int) Status {
-	s := Status{Phase: phase, Done: done, Remaining: remaining}
+func status(phase string, done int, left float64) Status {
+	s := Status{Phase: phase, Left: left}
 	s.Add(fmt.Sprint(done, " evaluations"), fmt.Sprint(done, " evals"))
 	return s
 }
@@ -46,7 +46,7 @@ func TestATerminalHasOneLiveLineBelowTheMessages(t *testing.T) {
 		}
 	}
 	s.elapsed = time.Minute
-	d.Show(status("tempering", 100, 300))
+	d.Show(status("tempering", 100, 180))
 	expect("[1:00] tempering: 100 evaluations, about 3 min left")
 	d.Show(status("final", 400, 0))
 	expect("[1:00] final: 400 evaluations")

@@ -13,10 +13,8 @@ import (
 // Status is where a run stands.
 type Status struct {
 	Phase string
-	// Done counts the work that this process has seen done, and Remaining
-	// guesses what is to come. Together they give the time left, if both are
-	// positive.
-	Done, Remaining int
+	// Left is a guess at the time still needed, in seconds, or 0 if there is none.
+	Left float64
 
 	full, brief []string
 }
@@ -28,8 +26,8 @@ func (s *Status) Add(full, brief string) {
 
 // line words the status in at most room characters, or any number if room is 0.
 func (s Status) line(elapsed time.Duration, room int) string {
-	if s.Done > 0 && s.Remaining > 0 {
-		left := human.Seconds(max(1, elapsed.Seconds()*float64(s.Remaining)/float64(s.Done)))
+	if s.Left > 0 {
+		left := human.Seconds(max(1, s.Left))
 		s.Add("about "+left+" left", left+" left")
 	}
 	line := fmt.Sprintf("[%s] %s: %s", clock(elapsed), s.Phase, strings.Join(s.full, ", "))
