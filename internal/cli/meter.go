@@ -18,8 +18,7 @@ import (
 // meter shows a run's progress. It counts and times the evaluations that this
 // attempt makes, since those read from the store say nothing about the time left.
 type meter struct {
-	task.Evaluator
-	display *progress.Display
+	session *session
 	// kind is empty for a simulation.
 	kind  artifact.MapKind
 	fresh atomic.Int64
@@ -29,15 +28,15 @@ type meter struct {
 
 // attach points options at the session's queue, store and display.
 func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter {
-	m := &meter{Evaluator: ss.queue, display: ss.display, kind: kind}
+	m := &meter{session: ss, kind: kind}
 	options.Backend = task.Backend{Evaluator: m, Fitter: ss.queue, Store: ss.store}
-	options.Progress = func(p infer.Progress) { m.display.Show(m.status(p)) }
+	options.Progress = func(p infer.Progress) { ss.display.Show(m.status(p)) }
 	return m
 }
 
 func (m *meter) Evaluate(ctx context.Context, batch task.Batch, keep func([]artifact.Result) error) error {
 	seen, last := make(map[int]bool, len(batch.Indices)), time.Now()
-	return m.Evaluator.Evaluate(ctx, batch, func(results []artifact.Result) error {
+	err := m.session.queue.Evaluate(ctx, batch, func(results []artifact.Result) error {
 		before, now := len(seen), time.Now()
 		for _, result := range results {
 			seen[result.Index] = true
@@ -47,6 +46,8 @@ func (m *meter) Evaluate(ctx context.Context, batch task.Batch, keep func([]arti
 		last = now
 		return keep(results)
 	})
+	m.session.settled = err == nil
+	return err
 }
 
 func (m *meter) status(p infer.Progress) progress.Status {
@@ -81,7 +82,7 @@ func (m *meter) status(p infer.Progress) progress.Status {
 // reportReuse says how many of a run's evaluations came from earlier attempts.
 func (m *meter) reportReuse(total int) {
 	if reused := total - int(m.fresh.Load()); reused > 0 {
-		say(m.display, "Resumed: %s of %s came from the store.", human.Int(reused), human.Count(total, "evaluation"))
+		say(m.session.display, "Resumed: %s of %s came from the store.", human.Int(reused), human.Count(total, "evaluation"))
 	}
 }
 

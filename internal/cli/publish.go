@@ -46,6 +46,7 @@ func safeAll(texts []string) []string {
 // conclude prints the findings to standard output and the verdict to standard
 // error, where it is seen even if the findings go to a file.
 func (ss *session) conclude(summary results.Summary) error {
+	ss.leaveQueue(true)
 	ss.display.Close()
 	fmt.Fprintln(ss.display)
 	if _, err := io.WriteString(ss.command.OutOrStdout(), summary.Findings()); err != nil {

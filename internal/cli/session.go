@@ -16,6 +16,7 @@ import (
 
 	"github.com/knothe-maps/knothe/internal/fitting"
 	"github.com/knothe-maps/knothe/internal/human"
+	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/outdir"
 	"github.com/knothe-maps/knothe/internal/program"
 	"github.com/knothe-maps/knothe/internal/progress"
@@ -48,6 +49,9 @@ type session struct {
 	dir   *outdir.Dir
 	store artifact.Store
 	queue *queue.Run
+	// settled says that the last batch of evaluations was stored whole, so that
+	// the queue holds nothing for a later attempt.
+	settled bool
 }
 
 // perform opens the folder, the store and the queue for a job, and does it.
@@ -91,9 +95,8 @@ func (ss *session) run(ctx context.Context, s *site) (err error) {
 		return err
 	}
 	defer func() {
-		if closing := ss.queue.Close(err == nil || errors.Is(err, program.ErrUntrusted)); closing != nil {
-			slog.Warn("the run's queues could not be tidied away", "cause", closing)
-		}
+		_, badInput := errors.AsType[*input.Error](err)
+		ss.leaveQueue(ctx.Err() == nil && (ss.settled || badInput))
 	}()
 	if ss.dir != nil {
 		if err := ss.dir.Retire(resultNames()); err != nil {
@@ -122,6 +125,19 @@ func (ss *session) connect(ctx context.Context, s *site) (err error) {
 	}
 	ss.queue, err = queue.Start(ctx, config)
 	return err
+}
+
+// leaveQueue stops this process's workers and, if the job is over for good,
+// removes its streams. A job calls it before it writes to standard output,
+// where a closed pipe would end the process.
+func (ss *session) leaveQueue(over bool) {
+	if ss.queue == nil {
+		return
+	}
+	if err := ss.queue.Close(over); err != nil {
+		slog.Warn("the run's queues could not be tidied away", "cause", err)
+	}
+	ss.queue = nil
 }
 
 // resultNames lists every file that any job writes. The summary comes first, so

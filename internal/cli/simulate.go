@@ -68,6 +68,7 @@ func (ss *session) simulate(ctx context.Context, p *problem.Problem, n int, opti
 		return err
 	}
 	meter.reportReuse(len(points))
+	ss.leaveQueue(true)
 	ss.display.Close()
 	if !slices.ContainsFunc(points, func(point infer.Point) bool { return point.Failure == "" }) {
 		return fmt.Errorf("the model failed at every point; the first reason: %s", points[0].Failure)
