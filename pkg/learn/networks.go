@@ -70,13 +70,23 @@ func (r *run) networkSpecs() []networkSpec {
 	for j := range r.given {
 		specs = append(specs, networkSpec{Column: j, Effort: mdn.Effort{Width: 24, MaxSteps: 1500}, Seed: rng.Uint64()})
 	}
-	effort := mdn.Effort{Width: 24, MaxSteps: 6000}
+	effort := networkEffort(len(r.rows), len(r.steps)-r.given)
 	for j := r.given; j < len(r.steps); j++ {
 		for fold := range folds {
 			specs = append(specs, networkSpec{Column: j, Fold: fold, Exact: r.given, Effort: effort, Seed: rng.Uint64()})
 		}
 	}
 	return specs
+}
+
+// networkEffort shares a fixed amount of training among the modelled columns,
+// within limits. Wider networks need both the rows and the time.
+func networkEffort(rows, columns int) mdn.Effort {
+	effort := mdn.Effort{Width: 24, MaxSteps: min(max(48_000/columns, 6000), 24_000)}
+	if rows >= 4000 && columns <= 6 {
+		effort.Width = 48
+	}
+	return effort
 }
 
 func (s *sample) networkData(f *frame) [][]float64 {

@@ -15,7 +15,7 @@ const (
 	batchRows  = 48
 	components = 5
 	firstRate  = 0.01
-	decay      = 0.05
+	decay      = 0.005
 	// The rate is cut after this many checks without progress, and training ends at the last cut.
 	patience, cuts = 4, 3
 	// More validation rows than this would not change when training stops.
