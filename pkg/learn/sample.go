@@ -3,11 +3,8 @@ package learn
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"slices"
-
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/rounding"
@@ -15,6 +12,8 @@ import (
 
 const (
 	folds = 5
+	// A chain is cut into this many blocks or more, which are dealt to the folds.
+	leastBlocks = 20
 	// A column with no more values than this is a category or a count, not a measurement.
 	fewValues = 10
 )
@@ -54,13 +53,26 @@ func newSample(d *dataset, rng *rand.Rand) *sample {
 				"Column %q takes only %d values, and is learned as if rounded to steps of %g. Round its draws, or make it a given column.", name, count, s.steps[j]))
 		}
 	}
-	// Repeats and a chain's neighbours share a fold, or memorising would pass for learning.
-	length := blockLength(distinct)
+	s.assignFolds(group, groups, rng)
+	return s
+}
+
+// assignFolds keeps repeats and a chain's neighbours in one fold, or memorising would pass for learning.
+func (s *sample) assignFolds(group []int, groups int, rng *rand.Rand) {
+	length := 1
+	// Designed experiments repeat with a period too, but their values are rounded.
+	if walkers, memory := findChain(s.recorded, slices.Max(s.steps) == 0); walkers > 0 {
+		effective := float64(len(group)) / memory
+		length = max(1, int(float64(groups)/max(leastBlocks, effective/float64(4*walkers))))
+		if effective < float64(max(100, 20*len(s.steps))) {
+			s.warnings = append(s.warnings, fmt.Sprintf(
+				"The rows follow each other like a Markov chain, and are worth only about %.0f independent ones, so the density is rough. Add rows, or choose fewer columns.", effective))
+		}
+	}
 	blocks := rng.Perm((groups + length - 1) / length)
 	for _, g := range group {
 		s.fold = append(s.fold, blocks[g/length]%folds)
 	}
-	return s
 }
 
 // groupRepeats numbers the distinct rows in order of first appearance.
@@ -86,24 +98,6 @@ func groupRepeats(rows [][]float64) (group []int, groups int) {
 		group[i] = group[first[i]]
 	}
 	return group, groups
-}
-
-// blockLength returns a few autocorrelation times if every column follows its
-// previous row closely, as in a Markov chain, and otherwise 1.
-func blockLength(rows [][]float64) int {
-	const chainAbove, leastBlocks = 0.7, 50
-	least := 1.0
-	for j := range rows[0] {
-		values := column(rows, j)
-		if correlation := stat.Correlation(values[1:], values[:len(values)-1], nil); correlation < least {
-			least = correlation
-		}
-	}
-	// A column that is merely sorted says nothing of how it was drawn.
-	if least < chainAbove || slices.IsSortedFunc(rows, slices.Compare) {
-		return 1
-	}
-	return max(1, int(math.Min(4*(1+least)/(1-least), float64(len(rows)/leastBlocks))))
 }
 
 // split returns the items of the rows that a fold trains on, and of those it holds out.
