@@ -92,9 +92,7 @@ func (b *binder) add(f formula) (err error) {
 		}
 	}
 	o.program = graph.Compile(len(o.inputs), args...)
-	if (o.law.name == "normal" || o.law.name == "lognormal") && !o.law.truncated && !graph.Varies(args[1]) && len(o.observed) > 0 {
-		o.squares = newSquares(o, args[0] == graph.Inner(0) && o.inputs[0].column == nil)
-	}
+	o.shortcut = shortcutFor(o, graph, args)
 	b.noteShadowedColumns(f)
 	b.result.columns = append(b.result.columns, o)
 	return b.checkRows(o, args)

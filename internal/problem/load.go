@@ -160,7 +160,7 @@ type demand struct {
 	shape  simulator.Shape
 }
 
-func (d demand) any() bool { return len(d.probes) > 0 || d.shape.Predictions }
+func (d demand) usesModel() bool { return len(d.probes) > 0 || d.shape.Predictions }
 
 // readLikelihood checks every way of scoring a point that the file gives. An event
 // comes last, and so takes the place of the others.
@@ -210,26 +210,26 @@ func (l *loader) connectModel(asked demand) (err error) {
 		return l.root.errorf(`the file has no likelihood: add "observations" with "data", or "log_likelihood", or an "event"`)
 	case !model.given():
 		return nil
-	case p.Event != "" && !asked.any():
+	case p.Event != "" && !asked.usesModel():
 		l.notef("the event does not use the model's output, so the model is not run")
 		return nil
-	case l.ode != nil && !asked.any():
+	case l.ode != nil && !asked.usesModel():
 		return model.errorf(`the "model" would be ignored: the likelihood uses none of its states`)
 	case l.ode != nil:
 		compiled := l.ode.compile(asked.probes)
 		p.Kind, p.predicts = l.ode.key, true
 		p.open = func(*slog.Logger) (simulator.Model, error) { return compiled, nil }
 		return nil
-	case p.scorer != nil && !asked.any():
+	case p.scorer != nil && !asked.usesModel():
 		return model.errorf(`the "model" would be ignored: the likelihood does not use %q; if the model returns the log-likelihood, give no other`,
 			predictionName)
-	case !asked.any():
+	case !asked.usesModel():
 		asked.shape = simulator.Shape{}
 	}
-	if err := l.simulator.checkReturns(asked.any()); err != nil {
+	if err := l.simulator.checkReturns(asked.usesModel()); err != nil {
 		return err
 	}
-	p.Kind, p.predicts, p.includesPrior = l.simulator.key, asked.any(), l.simulator.returnsLogPosterior()
+	p.Kind, p.predicts, p.includesPrior = l.simulator.key, asked.usesModel(), l.simulator.returnsLogPosterior()
 	if l.simulator.args == nil {
 		p.concurrency = max(l.simulator.server.Concurrency, 1)
 	}

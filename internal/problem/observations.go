@@ -34,8 +34,8 @@ type observation struct {
 	inputs  []rowInput
 	// observed lists the rows with a value.
 	observed []int
-	// squares is set where the log-likelihood is a sum of squares.
-	squares *squares
+	// shortcut is nil unless the law has a faster sum than row by row.
+	shortcut shortcut
 }
 
 // A rowInput feeds an inner input from a column of the data, or else from the
@@ -76,6 +76,15 @@ func (o *observation) arguments(m *expr.Machine, row int, predictions []float64)
 	return args
 }
 
+func (o *observation) rowByRow(m *expr.Machine, predictions []float64) float64 {
+	sum := 0.0
+	for _, row := range o.observed {
+		args := o.arguments(m, row, predictions)
+		sum += o.law.with(&args).LogProb(o.column.values[row])
+	}
+	return sum
+}
+
 func (all *observations) fits(predictions []float64) bool {
 	return len(predictions) == all.size || (all.rows > 0 && len(predictions) == all.rows)
 }
@@ -88,13 +97,10 @@ func (all *observations) score(x, predictions []float64) float64 {
 	for _, o := range all.columns {
 		m := o.program.Machine()
 		m.Bind(x)
-		if o.squares != nil {
-			sum += o.squares.logLikelihood(o, m, predictions)
+		if o.shortcut != nil {
+			sum += o.shortcut.logLikelihood(m, predictions)
 		} else {
-			for _, row := range o.observed {
-				args := o.arguments(m, row, predictions)
-				sum += o.law.with(&args).LogProb(o.column.values[row])
-			}
+			sum += o.rowByRow(m, predictions)
 		}
 		m.Release()
 	}
@@ -169,46 +175,4 @@ func (all *observations) replicate(dst, x, predictions []float64, rng *rand.Rand
 		}
 		m.Release()
 	}
-}
-
-// squares is the short cut for normal and lognormal data with one sd for all rows.
-type squares struct {
-	// targets holds the observed values, or their logarithms.
-	targets []float64
-	// logNorm is the part of the log-likelihood that depends on the data alone.
-	logNorm float64
-	// direct says that the mean is the first input, a prediction, as it stands.
-	direct bool
-}
-
-func newSquares(o *observation, direct bool) *squares {
-	s := &squares{direct: direct, logNorm: -0.5 * math.Log(2*math.Pi) * float64(len(o.observed))}
-	for _, row := range o.observed {
-		target := o.column.values[row]
-		if o.law.name == "lognormal" {
-			target = math.Log(target)
-			s.logNorm -= target
-		}
-		s.targets = append(s.targets, target)
-	}
-	return s
-}
-
-func (s *squares) logLikelihood(o *observation, m *expr.Machine, predictions []float64) float64 {
-	sd, sum := m.Output(1), 0.0
-	precision := 1 / sd
-	if s.direct {
-		block, places := o.inputs[0].block(predictions), o.inputs[0].places
-		for i, row := range o.observed {
-			residual := (s.targets[i] - block[places[row]]) * precision
-			sum += residual * residual
-		}
-	} else {
-		for i, row := range o.observed {
-			o.run(m, row, predictions)
-			residual := (s.targets[i] - m.Output(0)) * precision
-			sum += residual * residual
-		}
-	}
-	return s.logNorm - float64(len(s.targets))*math.Log(sd) - sum/2
 }
