@@ -46,7 +46,7 @@ func runTraced(t *testing.T, input io.Reader, env ...string) string {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, program, "--nats", "nats://hunter2@queue")
-	cmd.Env = append(env, "TRACED_PROGRAM=1", "KNOTHE_NATS_TOKEN=hunter2", "GORACE=atexit_sleep_ms=0")
+	cmd.Env = append([]string{"TRACED_PROGRAM=1", "KNOTHE_NATS_TOKEN=hunter2", "GORACE=atexit_sleep_ms=0"}, env...)
 	cmd.Stdin = input
 	output, err := cmd.CombinedOutput()
 	if err != nil {

@@ -45,7 +45,7 @@ func read(t *testing.T, path ...string) []byte {
 func installAndRun(t *testing.T, dir, installation string, env ...string) string {
 	t.Helper()
 	shell := exec.Command("sh", "-euc", installation+manual.Code(t, page, "A first run"))
-	shell.Dir, shell.Env = dir, append(env, "HOME="+t.TempDir())
+	shell.Dir, shell.Env = dir, append([]string{"HOME=" + t.TempDir()}, env...)
 	output := run(t, shell)
 	var summary struct {
 		Status     string
