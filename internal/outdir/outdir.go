@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 
 	"github.com/gofrs/flock"
 
@@ -62,7 +63,14 @@ func creationError(path string, err error) error {
 	if errors.Is(err, fs.ErrPermission) || errors.Is(err, fs.ErrNotExist) || isNotFolder(err) {
 		return input.Errorf("", 0, "--out %q cannot be used: %w", path, err)
 	}
-	return fmt.Errorf("making the folder %q: %w", path, err)
+	return fmt.Errorf("making the folder %q: %w", path, explainFullDisk(err))
+}
+
+func explainFullDisk(err error) error {
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
+		return fmt.Errorf("the disk is full (%w); free some space, then run the same command again to resume", err)
+	}
+	return err
 }
 
 // Close releases the folder.

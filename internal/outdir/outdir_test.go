@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/knothe-maps/knothe/internal/input"
@@ -110,10 +111,10 @@ func TestARunNeverRetiresItsInput(t *testing.T) {
 	expectRefusal(t, open(t, dir).Claim(names, filepath.Join(dir, names[0])), "its own input")
 }
 
-func TestAFailedWritePublishesNothing(t *testing.T) {
-	d, full := open(t, t.TempDir()), errors.New("no space")
+func TestAFullDiskPublishesNothing(t *testing.T) {
+	d, full := open(t, t.TempDir()), syscall.ENOSPC
 	err := d.Publish([]File{Bytes("a", nil), {Name: "b", Write: func(io.Writer) error { return full }}})
-	if _, missing := os.Stat(d.Path("a")); !errors.Is(err, full) || missing == nil {
+	if _, missing := os.Stat(d.Path("a")); !errors.Is(err, full) || !strings.Contains(err.Error(), "the disk is full") || missing == nil {
 		t.Errorf("got %v, and %v for the file before it", err, missing)
 	}
 }

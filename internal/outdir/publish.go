@@ -34,6 +34,7 @@ type stagedFile struct {
 // Publish writes all the files aside, and only then moves them into place, in
 // the order given. Whoever sees the last one sees all the others whole.
 func (d *Dir) Publish(files []File) (err error) {
+	defer func() { err = explainFullDisk(err) }()
 	staging := d.private(stagingFolder)
 	if err := os.MkdirAll(staging, 0o777); err != nil {
 		return err
