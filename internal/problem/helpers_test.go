@@ -96,7 +96,7 @@ func logNormalDensity(x, mean, sd float64) float64 {
 // TestMain lets the test binary serve as a simulator: "reply TEXT" answers each
 // request with TEXT, in which A stands for the parameter a and X for the list x.
 func TestMain(m *testing.M) {
-	if len(os.Args) != 3 || os.Args[1] != "reply" {
+	if len(os.Args) < 3 || os.Args[1] != "reply" {
 		os.Exit(m.Run())
 	}
 	for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {

@@ -1,6 +1,7 @@
 package problem
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,7 @@ import (
 // Model evaluates a problem for one slot. It is not safe for concurrent use.
 type Model struct {
 	problem *Problem
+	log     *slog.Logger
 	// slot is nil if the problem has no model.
 	slot simulator.Slot
 }
@@ -32,7 +34,7 @@ func (p *Problem) Slots(wanted int) int {
 // NewModel returns a model, which starts its simulator when first used. All of a
 // problem's simulators write to the log of the first, or the default one if nil.
 func (p *Problem) NewModel(log *slog.Logger) *Model {
-	m := &Model{problem: p}
+	m := &Model{problem: p, log: cmp.Or(log, slog.Default())}
 	if p.open != nil {
 		p.opening.Do(func() { p.shared, p.openErr = p.open(log) })
 		if p.openErr == nil {
@@ -55,10 +57,7 @@ func (m *Model) Evaluate(ctx context.Context, x []float64) (artifact.Evaluation,
 	if p.open == nil {
 		return p.scored(x, nil), nil
 	}
-	if p.openErr != nil {
-		return artifact.Evaluation{}, p.openErr
-	}
-	out, err := m.slot.Evaluate(ctx, x)
+	out, err := m.simulate(ctx, x)
 	switch {
 	case err != nil:
 		return artifact.Evaluation{}, err
@@ -70,6 +69,23 @@ func (m *Model) Evaluate(ctx context.Context, x []float64) (artifact.Evaluation,
 		return p.withoutPrior(x, out.LogLikelihood), nil
 	}
 	return artifact.Evaluation{LogLikelihood: out.LogLikelihood}, nil
+}
+
+// simulate passes on a command's output only if its files were the fingerprint's
+// both before and after.
+func (m *Model) simulate(ctx context.Context, x []float64) (simulator.Output, error) {
+	p := m.problem
+	switch {
+	case p.openErr != nil:
+		return simulator.Output{}, p.openErr
+	case p.Kind != "command":
+		return m.slot.Evaluate(ctx, x)
+	}
+	if err := p.files.check(m.log); err != nil {
+		return simulator.Output{}, err
+	}
+	out, err := m.slot.Evaluate(ctx, x)
+	return out, cmp.Or(p.files.check(m.log), err)
 }
 
 // Close stops the model's simulator.

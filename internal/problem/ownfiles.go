@@ -1,9 +1,6 @@
 package problem
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -28,6 +25,12 @@ func (l *loader) hashModelFiles(d digest) error {
 		if err := l.hashCommand(d); err != nil {
 			return err
 		}
+		l.problem.files.allowLogs()
+	}
+	if l.data != nil && l.problem.scorer == nil { // only the simulator can be reading it
+		if _, err := l.problem.files.add(l.data.Path()); err != nil {
+			return l.keys["data"].errorf("cannot read the data: %w", err)
+		}
 	}
 	for _, item := range l.modelKeys["files"].items() {
 		paths, err := listedPaths(item)
@@ -35,7 +38,7 @@ func (l *loader) hashModelFiles(d digest) error {
 			return err
 		}
 		for _, path := range paths {
-			if err := hashTree(d, path, anyFile); err != nil {
+			if err := l.hashTree(d, path, anyFile); err != nil {
 				return item.errorf("cannot read %s: %w", input.Quote(item.node.Value), err)
 			}
 		}
@@ -107,9 +110,9 @@ func (l *loader) hashNamed(d digest, word string, program bool) error {
 			l.notef(`%s lies outside the problem's folder, so a change to it goes unnoticed: list it under "files", or change "version" with it`, word)
 		}
 	case info.IsDir():
-		return hashTree(d, path, sourceFiles.MatchString)
+		return l.hashTree(d, path, sourceFiles.MatchString)
 	default:
-		return hashTree(d, path, anyFile)
+		return l.hashTree(d, path, anyFile)
 	}
 	return nil
 }
@@ -118,7 +121,7 @@ func anyFile(string) bool { return true }
 
 // hashTree adds a file, or the wanted files in and below a folder. It passes over
 // hidden ones and Python's caches, which change by themselves.
-func hashTree(d digest, root string, wanted func(name string) bool) error {
+func (l *loader) hashTree(d digest, root string, wanted func(name string) bool) error {
 	root, err := filepath.EvalSymlinks(root)
 	if err != nil {
 		return err
@@ -134,7 +137,7 @@ func hashTree(d digest, root string, wanted func(name string) bool) error {
 		if hidden || !wanted(entry.Name()) || !isRegular(path) {
 			return nil
 		}
-		contents, err := hashFile(path)
+		contents, err := l.problem.files.add(path)
 		relative, _ := filepath.Rel(root, path)
 		d.text("file", filepath.ToSlash(relative), contents)
 		return err
@@ -145,15 +148,4 @@ func hashTree(d digest, root string, wanted func(name string) bool) error {
 func isRegular(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && info.Mode().IsRegular()
-}
-
-func hashFile(path string) (string, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return "", err
-	}
-	defer file.Close()
-	contents := sha256.New()
-	_, err = io.Copy(contents, file)
-	return hex.EncodeToString(contents.Sum(nil)), err
 }

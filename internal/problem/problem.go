@@ -38,6 +38,7 @@ type Problem struct {
 	observations *observations
 	threshold    *threshold
 	priorHash    string
+	files        fileWatch
 
 	// open is nil if there is no model. The slots of a process share its result.
 	open                    func(*slog.Logger) (simulator.Model, error)
