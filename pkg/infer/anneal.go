@@ -77,9 +77,9 @@ func (a *annealer) chart(ctx context.Context, m *layer.Mixture, out scouts) (nex
 // approach returns a map of the surrogate's tempered posterior, made from n
 // particles, or nil if the surrogate allows nothing where they start.
 func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*layer.Mixture, error) {
-	const mostSteps = 60
+	const mostSteps = 80
 	particles := a.particlesAt(a.origin.Sample(2*n, a.rng))
-	worth := 1.0
+	worth, isLagging := 1.0, false
 	for t, step := 0.0, 0; ; step++ {
 		available := weights.ESS(reweigh(particles, t, t+1e-12))
 		if available < 8 {
@@ -88,6 +88,9 @@ func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*laye
 		next := weights.LargestStep(t, func(next float64) bool {
 			return step == mostSteps || weights.ESS(reweigh(particles, t, next)) >= 0.25*available
 		})
+		if isLagging && step < mostSteps {
+			next = t
+		}
 		sample := a.sample(particles, t, next, m)
 		sample.Worth, sample.Rough = worth, true
 		if next == 1 && step == 0 && a.beta == a.footing().Level {
@@ -102,8 +105,10 @@ func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*laye
 			return m, err
 		}
 		chosen := weights.Resample(weights.Normalize(reweigh(particles, t, next)), n, a.rng)
-		particles, worth = a.moved(each(chosen, func(i int) particle { return particles[i] }), next, defensive(m))
-		t = next
+		survivors := each(chosen, func(i int) particle { return particles[i] })
+		before := reweigh(survivors, 0, 1)
+		particles, worth = a.moved(survivors, next, searching(m))
+		t, isLagging = next, isClimbing(before, reweigh(particles, 0, 1))
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/knothe-maps/knothe/pkg/internal/facet"
 	"github.com/knothe-maps/knothe/pkg/internal/flow"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
@@ -56,8 +57,26 @@ func (r *run) checkReach(p pool, from *round, aim state) error {
 func (r *run) eventProposal(s state) flow.Proposal {
 	shifted := flow.Shifted(s.Map, r.rng)
 	if s.Phase == finishing {
-		return defensive(s.Map).With(0.35, shifted).With(0.03, r.earlier())
+		return defensive(s.Map).With(0.25, shifted).With(0.2, r.otherWays(s.Level)).With(0.03, r.earlier())
 	}
 	wide := flow.Widened(flow.Identity(r.dim), 1, flow.Width{Share: 1, Scale: 1.3 + 2/math.Sqrt(float64(r.dim))})
-	return searching(s.Map).With(0.5, shifted).With(min(0.1+0.2*float64(s.Stalls), 0.7), wide)
+	return searching(s.Map).With(0.45, shifted).With(0.3, r.otherWays(s.Level)).With(min(0.15+0.2*float64(s.Stalls), 0.7), wide)
+}
+
+// otherWays shifts the prior toward each plane of the margin that promises a
+// share of the event. A way of failing whose margin rises late is otherwise lost:
+// it weighs next to nothing at the levels on the way.
+func (r *run) otherWays(level float64) flow.Proposal {
+	// A plane that is 2 further out is worth under a hundredth, and fitted ones are rough.
+	const mostPoints, slack = 4000, 2
+	points := slices.DeleteFunc(slices.Clone(thinned(r.points, mostPoints)), func(p point) bool { return math.Abs(p.LogLikelihood) >= -impossible })
+	planes := facet.Fit(normalsOf(points), ownPool(points).values())
+	var ways flow.Proposal
+	for _, p := range planes {
+		isPromising := !slices.ContainsFunc(planes, func(other facet.Plane) bool { return other.Distance(0)+slack < p.Distance(0) })
+		if isPromising && math.Abs(p.Distance(level)) < 40 {
+			ways = append(ways, flow.Ball(p.Nearest(level), 1, 1, flow.Width{Share: 1, Scale: 1}))
+		}
+	}
+	return ways
 }

@@ -74,7 +74,7 @@ func (r *run) planMoves(ctx context.Context, from *round) (draft, error) {
 	level := r.bridge.highest(from.Level, nil, func(level float64) bool {
 		return weights.ESS(p.logWeights(r.bridge, level)) >= 0.5*float64(len(visited))
 	})
-	isSettled := !r.isClimbing(r.rounds[len(r.rounds)-swarm.Moves].Swarm, swarm)
+	isSettled := !isClimbing(ownPool(r.at(r.rounds[len(r.rounds)-swarm.Moves].Swarm.Chains)).values(), ownPool(r.at(swarm.Chains)).values())
 	if !isSettled {
 		level = from.Level
 	}
@@ -95,11 +95,10 @@ func (r *run) planMoves(ctx context.Context, from *round) (draft, error) {
 	return r.move(state{Level: level, Map: m}, swarmState{Chains: chains, Step: swarm.Step}), nil
 }
 
-// isClimbing says that the chains' likelihood rose with their moves, so that they
+// isClimbing says that chains' likelihoods rose with their moves, so that they
 // have not yet caught up with their level.
-func (r *run) isClimbing(before *swarmState, after swarmState) bool {
-	then, now := ownPool(r.at(before.Chains)).values(), ownPool(r.at(after.Chains)).values()
-	return stat.Mean(now, nil)-stat.Mean(then, nil) > 0.25*stat.StdDev(now, nil)
+func isClimbing(before, after []float64) bool {
+	return stat.Mean(after, nil)-stat.Mean(before, nil) > 0.2*stat.StdDev(after, nil)
 }
 
 // settle accepts or rejects the moves that a round evaluated.
