@@ -31,7 +31,12 @@ type guide struct {
 	problem Problem
 	// doubt is the typical error of its log-likelihood, on points that it has not seen.
 	doubt float64
+	// horizon bounds the normal coordinates at which it is believed. Beyond it lie
+	// points so absurd under the prior that they would only crash the model.
+	horizon float64
 }
+
+func (g *guide) reaches(z []float64) bool { return floats.Norm(z, math.Inf(1)) < g.horizon }
 
 // logLikelihoods returns the surrogate's at points in normal coordinates.
 func (g *guide) logLikelihoods(normal [][]float64) []float64 {
@@ -68,6 +73,9 @@ func (g *guide) logTargets(beta float64, normal [][]float64) []float64 {
 	values := g.logLikelihoods(normal)
 	for i, z := range normal {
 		values[i] = flow.LogReference(z) + tempering{}.logFactor(beta, values[i])
+		if !g.reaches(z) {
+			values[i] = math.Inf(-1)
+		}
 	}
 	return values
 }
@@ -88,7 +96,7 @@ func (r *run) train(ctx context.Context, from *round) (*guide, error) {
 		if from.Screen != nil && from.Screen.Form.Parameters == f.Parameters {
 			data.Curvature = from.Screen.Curvature
 		}
-		g := &guide{form: f, problem: r.Problem}
+		g := &guide{form: f, problem: r.Problem, horizon: 6 + 2*floats.Norm(points[0].z, math.Inf(1))}
 		g.codec, data.Outputs = surrogate.NewCodec(each(points, func(p point) []float64 { return p.Predictions }), f.Logarithmic,
 			func(predictions []float64) float64 { return r.observe(points[0].x, predictions) })
 		guides, sets = append(guides, g), append(sets, data)

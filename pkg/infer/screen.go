@@ -46,6 +46,11 @@ func (r *run) screened(s state, n int, g *guide, summits flow.Proposal) draft {
 			odds[i] += total * max(0, 1-(1-summitShare)*math.Exp(v-logProposal[i])) / count
 		}
 	}
+	for i, z := range candidates {
+		if !g.reaches(z) {
+			odds[i] = 1e-200
+		}
+	}
 	variance := max(0, 1/weights.PlainESS(weights.Inclusion(odds, n))-1/count)
 	for i := range odds {
 		odds[i] *= math.Exp(jitter * r.rng.NormFloat64())

@@ -2,11 +2,13 @@ package flow
 
 import (
 	"math"
+	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
@@ -65,20 +67,30 @@ func (f *conditionalFitter) fit(k int) conditionalFit {
 	scale := f.fitScale(scales, y, mean.fitted)
 	// Where the scale varies, the precise points should decide the mean. Each
 	// pass sharpens the other, which matters in the neck of a funnel.
-	for pass := 0; pass < 3 && floats.Max(scale.fitted)-floats.Min(scale.fitted) > 0.7+2*float64(pass); pass++ {
+	for pass, guess := 0, scale; pass < 3 && spreadOf(scale.fitted) > 0.7+2*float64(pass); pass, guess = pass+1, scale {
 		if len(means) > mostReweighted {
 			means = narrowed(means, mean.included)
 		}
+		if pass == 0 && spreadOf(scale.fitted) > 2 {
+			// The wide points have bent the first mean, perhaps so far that it hides the neck.
+			flat := f.fitScale(scales, y, slices.Repeat([]float64{weights.Quantile(0.5, y, f.weights)}, len(y)))
+			if f.score(flat) > f.score(scale) {
+				guess = flat
+			}
+		}
 		precision := make([]float64, len(y))
-		for i, s := range scale.fitted {
+		for i, s := range guess.fitted {
 			precision[i] = f.weights[i] * math.Exp(-2*s)
 		}
-		mean = newDesign(means, f.columns, precision, f.count, f.buffer(0)).regress(y, true)
-		scale = f.fitScale(scales, y, mean.fitted)
+		nextMean := newDesign(means, f.columns, precision, f.count, f.buffer(0)).regress(y, true)
+		nextScale := f.fitScale(scales, y, nextMean.fitted)
+		if !(f.score(nextScale)-nextMean.cost/f.count > f.score(scale)-mean.cost/f.count) {
+			break
+		}
+		mean, scale = nextMean, nextScale
 	}
 
-	cost := mean.cost + scale.cost
-	score := -floats.Dot(f.weights, scale.fitted) - cost/f.count
+	cost, score := mean.cost+scale.cost, f.score(scale)-mean.cost/f.count
 	// New points scatter more about a fitted mean than those that it was fitted to.
 	terms := min(float64(len(mean.terms)), f.count/2)
 	inflation := 0.5 * math.Log((f.count+terms)/(f.count-terms))
@@ -91,6 +103,13 @@ func (f *conditionalFitter) fit(k int) conditionalFit {
 	}}
 }
 
+func spreadOf(values []float64) float64 { return floats.Max(values) - floats.Min(values) }
+
+// score is the mean log-likelihood under a fitted scale, less the constant and its cost.
+func (f *conditionalFitter) score(scale regression) float64 {
+	return -floats.Dot(f.weights, scale.fitted) - scale.cost/f.count
+}
+
 // fitScale fits the log standard deviation: first to the log residuals, which is
 // safe however much it varies, and then by Fisher scoring, which is efficient.
 func (f *conditionalFitter) fitScale(d *design, y, mean []float64) regression {
@@ -100,15 +119,18 @@ func (f *conditionalFitter) fitScale(d *design, y, mean []float64) regression {
 		squares[i] = (y[i]-mean[i])*(y[i]-mean[i]) + leastVariance
 		working[i] = 0.5 * math.Log(squares[i])
 	}
-	var fit regression
+	var best regression
 	for step := range 3 {
-		fit = d.regress(working, false)
+		fit := d.regress(working, false)
 		for i, s := range fit.fitted {
 			working[i] = squares[i] * math.Exp(-2*s)
 		}
 		variance := floats.Dot(f.weights, working)
 		fit.terms[0].Coefficient += 0.5 * math.Log(variance)
 		floats.AddConst(0.5*math.Log(variance), fit.fitted)
+		if step == 0 || f.score(fit) > f.score(best) {
+			best = fit
+		}
 		if len(d.dictionary) == 1 || step > 0 && len(fit.terms) == 1 {
 			break
 		}
@@ -116,5 +138,5 @@ func (f *conditionalFitter) fitScale(d *design, y, mean []float64) regression {
 			working[i] = s + (min(working[i]/variance, largestSquare)-1)/2
 		}
 	}
-	return fit
+	return best
 }
