@@ -64,6 +64,14 @@ func TestPursuitSeesTheLayersOwnBasis(t *testing.T) {
 	}
 }
 
+func TestASubspaceThatCannotTurnStaysValid(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 4))
+	u, err := findSubspace(kernel.FromRows(sobol.Normal(100, 5, rng)), layerSpec{Given: 4, Rank: 3, Degree: 1}, rng)
+	if err != nil || math.Abs(u.At(2, 4)) != 1 {
+		t.Errorf("got %v and the error %v", u.AllRows(), err)
+	}
+}
+
 func TestAConditionalSubspaceKeepsItsBlocksAndFindsTheDependence(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 3))
 	points := sobol.Normal(2000, 7, rng)

@@ -186,7 +186,9 @@ func (p *pursuit) ascend(directions kernel.Matrix) kernel.Matrix {
 	for range pursuitSteps {
 		trial := directions.Clone()
 		floats.AddScaled(trial.Data, angle/floats.Norm(gradient.Data, 2), gradient.Data)
-		orthonormalise(trial)
+		if orthonormalise(trial); floats.HasNaN(trial.Data) {
+			break // there is no gradient
+		}
 		if trialIndex := p.index(trial); trialIndex > index {
 			directions, index, gradient, angle = trial, trialIndex, p.gradient(trial), min(1, 1.3*angle)
 		} else {
