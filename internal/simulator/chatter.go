@@ -2,7 +2,7 @@ package simulator
 
 import (
 	"bytes"
-	"context"
+	"fmt"
 	"log/slog"
 	"regexp"
 	"slices"
@@ -42,26 +42,28 @@ func (w *lineWriter) flush() {
 	w.partial = w.partial[:0]
 }
 
-// A chatterLog passes what simulators print to the log. A flood goes to the
-// debug level, so that it does not bury the run's own messages.
+// A chatterLog passes what simulators print to the log. It thins a flood, which
+// would fill a disk and bury the run's own messages.
 type chatterLog struct {
 	log     *slog.Logger
 	limiter *rate.Limiter
 	flooded sync.Once
 }
 
+const chatterLinesPerSecond, chatterBurst = 100, 5000
+
 func newChatterLog(log *slog.Logger) *chatterLog {
-	const linesPerSecond, burst = 10, 200
-	return &chatterLog{log: log, limiter: rate.NewLimiter(linesPerSecond, burst)}
+	return &chatterLog{log: log, limiter: rate.NewLimiter(chatterLinesPerSecond, chatterBurst)}
 }
 
 func (c *chatterLog) print(line string) {
-	level := slog.LevelInfo
-	if !c.limiter.Allow() {
-		level = slog.LevelDebug
-		c.flooded.Do(func() { c.log.Info("the simulator prints a lot; all but ten lines a second now go to the debug log") })
+	if c.limiter.Allow() {
+		c.log.Info("simulator: " + line)
+		return
 	}
-	c.log.Log(context.Background(), level, "simulator: "+line)
+	c.flooded.Do(func() {
+		c.log.Warn(fmt.Sprintf("the simulator prints a lot, so the log keeps only %d of its lines a second", chatterLinesPerSecond))
+	})
 }
 
 // lastWords are the latest lines that a process printed.

@@ -62,7 +62,9 @@ type command struct {
 	holdsBack atomic.Bool
 	// readsAhead is set if the program waits for input while it works.
 	readsAhead atomic.Bool
-	saidSilent sync.Once
+	// mimicsReplies is set if its ordinary chatter looks like flawed replies.
+	mimicsReplies atomic.Bool
+	saidSilent    sync.Once
 }
 
 func (c *command) Slot() Slot { return &commandSlot{command: c} }

@@ -29,14 +29,14 @@ func TestChatterGoesToTheLog(t *testing.T) {
 while next; do
 	echo "$line"; echo '{"id": 999, "log_likelihood": 5}'; echo "residual 1e-9" >&2
 	reply; reply
-	seq 5000; seq 5000 >&2
+	seq 10000; seq 10000 >&2
 done`)
 	slot := s.open()
 	expect(t, slot, -1, "-1")
 	expect(t, slot, -2, "-2")
 	slot.Close()
 	log := s.read("log")
-	if !strings.Contains(log, "simulator: banner") || !strings.Contains(log, "prints a lot") || strings.Count(log, "\n") > 2000 {
+	if !strings.Contains(log, "simulator: banner") || !strings.Contains(log, "prints a lot") || strings.Count(log, "\n") > 4*chatterBurst {
 		t.Errorf("the log of %d bytes begins\n%s", len(log), shorten(log, 1000))
 	}
 	s.wantLines("calls", 2)
@@ -180,7 +180,11 @@ func TestSlowReplyAfterAFlawedLineStillCounts(t *testing.T) {
 	s := newScript(t, `while next; do echo '{"step": 1, "log_likelihood": -99}'; sleep 1; reply; done`)
 	s.waits.flaw = 50 * time.Millisecond
 	slot := s.open()
-	expect(t, slot, -1, "-1")
-	expect(t, slot, -2, "-2")
-	s.wantLines("calls", 2)
+	for range 3 {
+		expect(t, slot, -1, "-1")
+	}
+	s.wantLines("calls", 3)
+	if starts := strings.Count(s.read("starts"), "\n"); starts > 2 {
+		t.Errorf("%d starts", starts)
+	}
 }

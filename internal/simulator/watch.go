@@ -88,14 +88,14 @@ func (w *watch) check(now time.Time) {
 
 func (w *watch) stalled(now time.Time) bool {
 	flaw, _ := w.process.heard(w.call)
-	idle := (flaw != "" || !w.readsAhead.Load()) && awaitsInput(w.process.cmd.Process.Pid, w.process.stdin)
+	flawed := flaw != "" && !w.mimicsReplies.Load()
+	idle := !w.readsAhead.Load() && awaitsInput(w.process.cmd.Process.Pid, w.process.stdin)
 	// A short time-out must not expire before the nudge has had its effect.
 	patience := w.waits.idle
 	if w.Timeout > 0 {
 		patience = min(patience, w.Timeout/4)
 	}
-	return lasted(&w.idleSince, idle, now) >= patience || lasted(&w.flawedSince, flaw != "", now) >= w.waits.flaw ||
-		idle && flaw != "" && !w.readsAhead.Load()
+	return idle && flawed || lasted(&w.idleSince, idle, now) >= patience || lasted(&w.flawedSince, flawed, now) >= w.waits.flaw
 }
 
 // lasted returns for how long a condition has held, and keeps since up to date.
@@ -110,18 +110,22 @@ func lasted(since *time.Time, holds bool, now time.Time) time.Duration {
 	return now.Sub(*since)
 }
 
-// replied returns the reply, if there is one, and draws the lesson from a nudge.
+// replied returns the reply, if there is one, and notes what it shows about the
+// program, so that a needless nudge is not repeated.
 func (w *watch) replied() *reply {
-	if !isClosed(w.call.done) {
+	if !isClosed(w.call.done) || w.call.reply == nil {
 		return nil
 	}
-	if flaw, _ := w.process.heard(w.call); w.inputEnded() && flaw == "" && !w.holdsBack.Load() {
-		if !w.justNudged() {
-			w.readsAhead.Store(true)
-		} else if !w.holdsBack.Swap(true) {
-			w.Log.Warn("the simulator's reply came only when its input was closed, so it is now started anew for each point, " +
-				"which is slow; flush its output after each reply")
-		}
+	flaw, _ := w.process.heard(w.call)
+	switch {
+	case flaw != "" && !w.mimicsReplies.Load():
+		w.mimicsReplies.Store(true)
+	case !w.inputEnded() || w.holdsBack.Load():
+	case !w.justNudged():
+		w.readsAhead.Store(true)
+	case !w.holdsBack.Swap(true):
+		w.Log.Warn("the simulator's reply came only when its input was closed, so it is now started anew for each point, " +
+			"which is slow; flush its output after each reply")
 	}
 	return w.call.reply
 }
