@@ -33,6 +33,8 @@ type Map struct {
 	Names []string `json:"names"`
 	// Given holds those of Names on which a learned map is conditional.
 	Given []string `json:"given,omitempty"`
+	// Status is that of the run that made the map, or empty if unknown.
+	Status string `json:"status,omitempty"`
 	// Efficiency is the ESS per fresh draw from the map, or NaN if unknown.
 	Efficiency float64 `json:"-"`
 	// Prior describes the prior and the derived quantities, whose transform

@@ -58,7 +58,7 @@ func TestAStoredMapGivesTheSameDraws(t *testing.T) {
 		affine := must(layer.NewAffine(rapid.SliceOfN(entry, 2, 2).Draw(t, "shift"), [][]float64{{scale.Draw(t, "a"), entry.Draw(t, "b")}, {0, scale.Draw(t, "c")}}))
 		names := rapid.SliceOfN(rapid.String(), 2, 2).Draw(t, "names")
 		want := &Map{
-			Kind: LearnedMap, Names: names, Given: names[:1], Efficiency: math.NaN(), Learned: must(marshalPlain(names)),
+			Kind: LearnedMap, Status: "budget", Names: names, Given: names[:1], Efficiency: math.NaN(), Learned: must(marshalPlain(names)),
 			Mixture: must(layer.NewMixture(layer.Component{Weight: 1, Map: must(layer.NewMap(2, affine))})),
 		}
 		got, err := DecodeMap(must(EncodeMap(want)))
@@ -69,7 +69,7 @@ func TestAStoredMapGivesTheSameDraws(t *testing.T) {
 		if !slices.EqualFunc(draws(got), draws(want), sameBits) {
 			t.Errorf("the draws are %v, want %v", draws(got), draws(want))
 		}
-		if !slices.Equal(got.Names, names) || !slices.Equal(got.Given, want.Given) || !math.IsNaN(got.Efficiency) || !bytes.Equal(got.Learned, want.Learned) {
+		if got.Status != want.Status || !slices.Equal(got.Names, names) || !slices.Equal(got.Given, want.Given) || !math.IsNaN(got.Efficiency) || !bytes.Equal(got.Learned, want.Learned) {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
 	})
