@@ -70,7 +70,7 @@ func newErrand(ctx context.Context, w *worker, m *nats.Msg) (*errand, error) {
 }
 
 func (e *errand) withdrawIf(prefix string) {
-	if strings.HasPrefix(e.message.Subject, prefix) {
+	if strings.HasPrefix(prefix, e.route.taskPrefix()) && strings.HasPrefix(e.message.Subject, prefix) {
 		e.cancel(errWithdrawn)
 	}
 }

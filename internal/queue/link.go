@@ -73,7 +73,7 @@ func connect(url, address string, options ...nats.Option) (*link, error) {
 	if l.conn, err = nats.Connect(url, append(l.options(), options...)...); err != nil {
 		return nil, l.explain(err)
 	}
-	if l.js, err = jetstream.New(l.conn); err != nil {
+	if l.js, err = jetstream.New(l.conn, jetstream.WithDefaultTimeout(requestTimeout)); err != nil {
 		l.close()
 		return nil, err
 	}
@@ -149,9 +149,10 @@ func (l *link) broken() error {
 	return l.explain(nats.ErrConnectionClosed)
 }
 
-// attempt runs step with a context that ends with the session, or after requestTimeout.
+// attempt runs step with a context that ends with the session. Each of its
+// requests has a time limit of its own.
 func (l *link) attempt(ctx context.Context, step func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(l.session(), cancel)()
 	return step(ctx)
