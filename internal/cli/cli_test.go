@@ -38,6 +38,14 @@ func TestLearningFlagsOverrideThePapersSettings(t *testing.T) {
 	}
 }
 
+func TestTheResumeHintHoldsNoCredentials(t *testing.T) {
+	const url = "ann:sesame@queue:4222"
+	got := commandLine([]string{"run", "p@2.yaml", "--nats=" + url}, url)
+	if want := "coordinator run p@2.yaml '--nats=***@queue:4222'"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
 func TestStatusKeepsEachEntryOnItsLine(t *testing.T) {
 	now := time.Now()
 	var out strings.Builder

@@ -24,13 +24,19 @@ type meter struct {
 	fresh atomic.Int64
 	// busy is the time spent waiting for those evaluations, in nanoseconds.
 	busy atomic.Int64
+	// reused is the greatest lead of the run's count over fresh. The lead
+	// shrinks later, as a run evaluates a few points twice.
+	reused int
 }
 
 // attach points options at the session's queue, store and display.
 func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter {
 	m := &meter{session: ss, kind: kind}
 	options.Backend = task.Backend{Evaluator: m, Fitter: ss.queue, Store: ss.store}
-	options.Progress = func(p infer.Progress) { ss.display.Show(m.status(p)) }
+	options.Progress = func(p infer.Progress) {
+		m.noteTotal(p.Evaluations)
+		ss.display.Show(m.status(p))
+	}
 	return m
 }
 
@@ -79,10 +85,14 @@ func (m *meter) status(p infer.Progress) progress.Status {
 	return s
 }
 
+func (m *meter) noteTotal(evaluations int) {
+	m.reused = max(m.reused, evaluations-int(m.fresh.Load()))
+}
+
 // reportReuse says how many of a run's evaluations came from earlier attempts.
 func (m *meter) reportReuse(total int) {
-	if reused := total - int(m.fresh.Load()); reused > 0 {
-		say(m.session.display, "Resumed: %s of %s came from the store.", human.Int(reused), human.Count(total, "evaluation"))
+	if m.noteTotal(total); m.reused > 0 {
+		say(m.session.display, "Resumed: %s of %s came from the store.", human.Int(m.reused), human.Count(total, "evaluation"))
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"go.opentelemetry.io/otel"
@@ -79,7 +80,7 @@ func (s *site) perform(command *cobra.Command, j job) (err error) {
 		return err
 	}
 	if ctx.Err() != nil {
-		err = ss.interruption()
+		err = ss.interruption(s.access.URL)
 	}
 	span.SetStatus(codes.Error, program.Safe(err.Error()))
 	return err
@@ -96,7 +97,7 @@ func (ss *session) run(ctx context.Context, s *site) (err error) {
 	}
 	defer func() {
 		_, badInput := errors.AsType[*input.Error](err)
-		ss.leaveQueue(ctx.Err() == nil && (ss.settled || badInput))
+		ss.leaveQueue(ss.store == nil || ctx.Err() == nil && (ss.settled || badInput))
 	}()
 	if ss.dir != nil {
 		if err := ss.dir.Retire(resultNames()); err != nil {
@@ -146,12 +147,24 @@ func resultNames() []string {
 	return slices.Concat([]string{results.SummaryFile, results.DrawsFile, results.EvaluationsFile, results.MapFile}, report.FileNames())
 }
 
-func (ss *session) interruption() error {
+func (ss *session) interruption(natsURL string) error {
 	if ss.store == nil {
 		return errors.New("interrupted. Nothing was stored; with --out DIR a simulation can be resumed")
 	}
-	return fmt.Errorf("interrupted. The work so far is stored; to resume, run the same command again:\n  %s",
-		human.Command(append([]string{programName}, os.Args[1:]...)...))
+	return fmt.Errorf("interrupted. The work so far is stored; to resume, run the same command again:\n  %s", commandLine(os.Args[1:], natsURL))
+}
+
+// commandLine hides the credentials in natsURL itself, as it need not have the
+// scheme by which program.Safe knows a URL.
+func commandLine(args []string, natsURL string) string {
+	words := []string{programName}
+	for _, arg := range args {
+		if at := strings.LastIndexByte(natsURL, '@'); at >= 0 {
+			arg = strings.Replace(arg, natsURL, "***"+natsURL[at:], 1)
+		}
+		words = append(words, arg)
+	}
+	return human.Command(words...)
 }
 
 func (ss *session) origin() results.Origin {

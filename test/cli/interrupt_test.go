@@ -36,10 +36,7 @@ func TestCtrlCSaysHowToResume(t *testing.T) {
 	must(t, err)
 	must(t, run.Start())
 	log := bufio.NewReader(pipe)
-	for line := ""; !strings.Contains(line, "stalled"); {
-		line, err = log.ReadString('\n')
-		must(t, err)
-	}
+	awaitLine(t, log, "stalled")
 	expectText(t, f.run(1, "run", "my problem.yaml").stderr, "another coordinator")
 	// A terminal signals the whole foreground group.
 	must(t, syscall.Kill(-run.Process.Pid, syscall.SIGINT))
@@ -54,7 +51,7 @@ func TestCtrlCSaysHowToResume(t *testing.T) {
 	}
 
 	must(t, os.Remove(f.path("stall")))
-	expectText(t, f.finish(0, f.command("sh", "-c", hint)).stderr, "Resumed")
+	expectText(t, f.finish(0, f.command("sh", "-c", hint)).stderr, "Resumed: ")
 	if f.read("results/draws.csv") != f.read("undisturbed/draws.csv") {
 		t.Error("the resumed run gave other draws than an undisturbed one")
 	}
