@@ -74,8 +74,11 @@ func (f *sampleFlags) run(command *cobra.Command, path string) error {
 
 func openMap(command *cobra.Command, path string) (*mapfile.Map, error) {
 	m, err := mapfile.Open(path)
-	if err == nil && m.Caveat != "" {
-		warn(command, "%s", m.Caveat)
+	if err != nil {
+		return nil, err
 	}
-	return m, err
+	for _, warning := range m.Warnings {
+		warn(command, "%s", warning)
+	}
+	return m, nil
 }

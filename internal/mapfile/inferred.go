@@ -30,7 +30,8 @@ func Encode(kind artifact.MapKind, parameters *problem.Parameters, result *infer
 		return nil, err
 	}
 	return artifact.EncodeMap(&artifact.Map{
-		Kind: kind, Names: parameters.Names(), Efficiency: result.MapEfficiency, Prior: prior, Mixture: result.Map,
+		Kind: kind, Names: parameters.Names(), Status: string(result.Status), Efficiency: result.MapEfficiency,
+		Prior: prior, Mixture: result.Map,
 	})
 }
 
@@ -44,24 +45,27 @@ func fromInference(document *artifact.Map) (*Map, error) {
 	}
 	return &Map{
 		Density: inferred{parameters: parameters, mixture: document.Mixture},
-		Derived: parameters.DerivedNames(), Caveat: caveat(document),
+		Derived: parameters.DerivedNames(), Warnings: caveats(document),
 	}, nil
 }
 
-func caveat(document *artifact.Map) string {
-	target := "the posterior"
+func caveats(document *artifact.Map) []string {
+	var warnings []string
+	if status := infer.Status(document.Status); status != "" && status != infer.Converged {
+		warnings = append(warnings, fmt.Sprintf("The run that made this map ended with the status %s, so do not trust it. The run's %s says why.", status, results.SummaryFile))
+	}
+	if document.Efficiency >= lowEfficiency {
+		return warnings
+	}
+	efficiency, target := fmt.Sprintf("low, %.2g", document.Efficiency), "the posterior"
+	if math.IsNaN(document.Efficiency) {
+		efficiency = "unknown"
+	}
 	if document.Kind == artifact.EventMap {
 		target = "the parameters given the event"
 	}
-	advice := fmt.Sprintf("so it only roughly approximates %s. Prefer the run's %s, which the model itself has corrected.", target, results.DrawsFile)
-	switch {
-	case math.IsNaN(document.Efficiency):
-		return "The run ended before this map's efficiency was measured, " + advice
-	case document.Efficiency < lowEfficiency:
-		return fmt.Sprintf("This map's efficiency is low, %.2g, %s", document.Efficiency, advice)
-	default:
-		return ""
-	}
+	return append(warnings, fmt.Sprintf("This map's efficiency is %s, so it only roughly approximates %s. Prefer the run's %s, which the model itself has corrected.",
+		efficiency, target, results.DrawsFile))
 }
 
 // inferred is a mixture in normal coordinates, followed by the prior's transform.

@@ -27,8 +27,8 @@ type Density interface {
 type Map struct {
 	Density
 	Derived []string
-	// Caveat is a warning if the map is a poor likeness of its target, and otherwise "".
-	Caveat string
+	// Warnings say why the map may be a poor likeness of its target.
+	Warnings []string
 }
 
 // Open reads and verifies a map. Every error is an *input.Error.

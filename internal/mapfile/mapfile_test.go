@@ -31,11 +31,11 @@ func save(t *testing.T, text []byte) string {
 }
 
 // shifted returns a map under which u is uniform on (0, 4), and log x is normal(u + 1, 0.5).
-func shifted(t *testing.T, efficiency float64) *Map {
+func shifted(t *testing.T, status infer.Status, efficiency float64) *Map {
 	t.Helper()
 	p := must(problem.Load(save(t, []byte("parameters:\n  u: uniform(0, 4)\n  x: lognormal(u, 1)\nlog_likelihood: 0\nderived:\n  noise: log(x) - u\n"))))
 	transport := must(layer.NewMap(2, must(layer.NewAffine([]float64{0, 1}, [][]float64{{1, 0}, {0, 0.5}}))))
-	result := &infer.Result{Map: must(layer.NewMixture(layer.Component{Weight: 1, Map: transport})), MapEfficiency: efficiency}
+	result := &infer.Result{Map: must(layer.NewMixture(layer.Component{Weight: 1, Map: transport})), Status: status, MapEfficiency: efficiency}
 	return must(Open(save(t, must(Encode(artifact.PosteriorMap, p.Parameters, result)))))
 }
 
@@ -46,7 +46,7 @@ func TestTheDensityIsInTheParametersOwnUnits(t *testing.T) {
 	}
 	rows := [][]float64{{1, 7}, {3.9, 1e-3}, {0, 2}, {4, 100}, {-0.1, 1}, {1, 0}, {1, math.NaN()}}
 	want := []float64{exact(1, 7), exact(3.9, 1e-3), exact(0, 2), exact(4, 100), math.Inf(-1), math.Inf(-1), math.NaN()}
-	for i, got := range must(shifted(t, 1).LogProb(rows)) {
+	for i, got := range must(shifted(t, infer.Converged, 1).LogProb(rows)) {
 		if got != want[i] && !(math.Abs(got-want[i]) < 1e-9) && !(math.IsNaN(got) && math.IsNaN(want[i])) {
 			t.Errorf("at %v got %g, want %g", rows[i], got, want[i])
 		}
@@ -56,7 +56,7 @@ func TestTheDensityIsInTheParametersOwnUnits(t *testing.T) {
 func TestDrawsEndInTheDerivedQuantities(t *testing.T) {
 	const n = 10000
 	var mean float64
-	for _, row := range must(shifted(t, 1).Sample(n, nil, rand.New(rand.NewPCG(1, 2)))) {
+	for _, row := range must(shifted(t, infer.Converged, 1).Sample(n, nil, rand.New(rand.NewPCG(1, 2)))) {
 		mean += row[2] / n
 	}
 	if math.Abs(mean-1) > 0.02 {
@@ -66,11 +66,17 @@ func TestDrawsEndInTheDerivedQuantities(t *testing.T) {
 
 func TestAPoorMapSaysSo(t *testing.T) {
 	for _, c := range []struct {
+		status     infer.Status
 		efficiency float64
 		says       string
-	}{{0.9, ""}, {0.12, "efficiency is low, 0.12"}, {math.NaN(), "before this map's efficiency was measured"}} {
-		if got := shifted(t, c.efficiency).Caveat; !strings.Contains(got, c.says) || (got == "") != (c.says == "") {
-			t.Errorf("an efficiency of %g gave %q", c.efficiency, got)
+	}{
+		{infer.Converged, 0.9, ""},
+		{infer.Converged, 0.12, "efficiency is low, 0.12"},
+		{infer.Budget, math.NaN(), "efficiency is unknown"},
+		{infer.Unreliable, 0.9, "the status unreliable"},
+	} {
+		if got := strings.Join(shifted(t, c.status, c.efficiency).Warnings, " "); !strings.Contains(got, c.says) || (got == "") != (c.says == "") {
+			t.Errorf("%s with an efficiency of %g gave %q", c.status, c.efficiency, got)
 		}
 	}
 }

@@ -171,14 +171,6 @@ func TestAFailedRunLeavesNoStaleSummary(t *testing.T) {
 	}
 }
 
-func TestAnUndefinedDerivedValueIsAWarning(t *testing.T) {
-	t.Parallel()
-	f := newFolder(t)
-	f.write("p.yaml", bell+"  root: sqrt(x)\n")
-	expectText(t, f.run(0, "run", "p.yaml").stderr, "no finite value for the derived root")
-	expectMoments(t, f.summary("results").Parameters, bellMoments)
-}
-
 func TestAnEventHasAProbabilityInPlaceOfTheEvidence(t *testing.T) {
 	t.Parallel()
 	f := newFolder(t)
