@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -16,37 +17,55 @@ import (
 func (r *run) result(end ending) (*Result, error) {
 	f := r.final
 	if f == nil || f.ess == 0 {
-		if f = r.lastResort(); f == nil && r.isEvent() && possibleAmong(r.points) > 0 {
-			return nil, r.noEvent()
-		} else if f == nil {
-			return nil, r.noSupport()
-		}
+		f = r.lastResort()
 	}
-	result := &Result{Status: end.status, ESS: f.ess, ParetoK: f.paretoK, Map: r.last().Map, MapEfficiency: r.mapEfficiency(f)}
-	result.LogEvidence, result.LogEvidenceSE = f.logEvidence()
-	result.Points = each(r.points, func(p point) Point {
-		return Point{X: p.x, Evaluation: p.Evaluation, Round: p.round, LogWeight: math.NaN()}
-	})
-	logMean := weights.LogMean(f.logWeights)
-	for i, v := range f.logWeights {
-		result.Points[f.members[0].from+i].LogWeight = v - logMean
+	if f == nil && !r.isEvent() {
+		return nil, r.noSupport()
 	}
-	result.Draws = r.equalDraws(f)
-	result.Rounds = each(r.rounds, func(past *round) RoundSummary {
-		return RoundSummary{
-			Phase: string(past.Phase), Temperature: r.shownLevel(past.state), Evaluations: past.size(),
-			Layers: past.Map.LayerCount(), Efficiency: r.efficiency(past),
-		}
-	})
+	nan := math.NaN()
+	result := &Result{Status: end.status, Map: r.last().Map, ParetoK: nan, LogEvidence: nan, LogEvidenceSE: nan, MapEfficiency: nan}
+	result.Points, result.Rounds = r.allPoints(), each(r.rounds, r.summarizeRound)
 	if end.warning != "" {
 		result.Warnings = append(result.Warnings, end.warning)
 	}
+	if f == nil {
+		result.Warnings = append(result.Warnings, fmt.Sprintf(
+			"No point has reached the event yet, so there is no estimate. The closest fell short by %.6g.", math.Abs(r.highestPoint().LogLikelihood)))
+		return result, nil
+	}
+	r.estimate(result, f)
 	doubts := r.doubts(f)
 	if len(doubts) > 0 && result.Status == Converged {
 		result.Status = Unreliable
 	}
 	result.Warnings = slices.Concat(result.Warnings, doubts, r.remarks(f))
 	return result, nil
+}
+
+func (h *history) allPoints() []Point {
+	return each(h.points, func(p point) Point {
+		return Point{X: p.x, Evaluation: p.Evaluation, Round: p.round, LogWeight: math.NaN()}
+	})
+}
+
+func (r *run) summarizeRound(past *round) RoundSummary {
+	return RoundSummary{
+		Phase: string(past.Phase), Temperature: r.shownLevel(past.state), Evaluations: past.size(),
+		Layers: past.Map.LayerCount(), Efficiency: r.efficiency(past),
+	}
+}
+
+// estimate fills in the figures that come from the final draws.
+func (r *run) estimate(result *Result, f *finalDraws) {
+	const leastForErrors = 20
+	logEvidence, se := f.logEvidence()
+	result.ESS, result.ParetoK, result.LogEvidence, result.Draws = f.ess, f.paretoK, logEvidence, r.equalDraws(f)
+	if len(f.points) >= leastForErrors {
+		result.LogEvidenceSE, result.MapEfficiency = se, r.mapEfficiency(f)
+	}
+	for i, v := range f.logWeights {
+		result.Points[f.members[0].from+i].LogWeight = v - logEvidence
+	}
 }
 
 // shownLevel replaces the start of an event's bridge by the lowest margin seen.

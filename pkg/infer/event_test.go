@@ -54,3 +54,12 @@ func TestAnImpossibleEventEndsSoonWithTheClosestMargin(t *testing.T) {
 		}
 	}
 }
+
+func TestACapBeforeTheFirstHitIsASpentBudget(t *testing.T) {
+	problem := plain(normalPrior(1, 1), func(x []float64) float64 { return x[0] - 6 })
+	result := must(infer.Event(t.Context(), problem, infer.Options{Seed: 1, MaxEvaluations: 100}))
+	wantWarning(t, result, infer.Budget, "closest fell short")
+	if len(result.Draws) > 0 || !math.IsNaN(result.LogEvidence) {
+		t.Errorf("%d draws, log probability %g", len(result.Draws), result.LogEvidence)
+	}
+}

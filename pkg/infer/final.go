@@ -24,6 +24,9 @@ type finalDraws struct {
 	paretoK    float64
 	// efficiency is the ESS per draw of the rounds that share the latest map.
 	efficiency float64
+	// isImproving says that the map before the latest was much worse, so that the
+	// latest may not have arrived either.
+	isImproving bool
 	// rounds and spent count all final rounds and their points, members or not.
 	rounds, spent int
 	// missed is the mass that other rounds saw where these draws do not reach,
@@ -55,6 +58,12 @@ func (r *run) gatherFinal() *finalDraws {
 		}
 		if !past.KeptMap && f.efficiency == 0 {
 			f.efficiency = ess / float64(end-past.from)
+		}
+	}
+	for k, past := range slices.Backward(candidates[1:]) {
+		if !past.KeptMap {
+			f.isImproving = r.efficiency(candidates[k]) < 0.35*r.efficiency(past)
+			break
 		}
 	}
 	first = r.withoutOddTail(candidates, first, all)
@@ -174,6 +183,9 @@ func (f *finalDraws) hasHeavyTail() bool {
 	return f.paretoK > weights.ParetoLimit(len(f.points)) && largest*f.ess > 5
 }
 
+// isSound says that no check asks for a further map.
+func (f *finalDraws) isSound() bool { return f.missed == 0 && !f.hasHeavyTail() && !f.isImproving }
+
 // logEvidence returns the estimate with its standard error.
 func (f *finalDraws) logEvidence() (estimate, se float64) {
 	variance := relativeVariance(f.logWeights)
@@ -197,7 +209,9 @@ func (r *run) finalRoundSize(isScouting bool) int {
 	case f.ess >= float64(r.ESS): // enough draws, but a check failed
 		size = max(r.batch(), len(f.points)/4)
 	case f.efficiency < 0.75 && len(r.Schedule) == 0 || f.efficiency < 0.1 || f.missed > 0:
-		size = min(size, max(r.batch(), 2*f.spent/3))
+		size = min(size, max(r.batch(), f.spent/2))
+	case f.isImproving:
+		size = min(size/2, 32*f.spent)
 	default:
 		size = min(size, 32*f.spent)
 	}
@@ -207,7 +221,7 @@ func (r *run) finalRoundSize(isScouting bool) int {
 // canKeepMap says that a new fit would not pay: the draws are sound, and few are missing.
 func (r *run) canKeepMap(from *round) bool {
 	f := r.final
-	if f == nil || from != r.last() || f.missed > 0 || f.hasHeavyTail() {
+	if f == nil || from != r.last() || !f.isSound() {
 		return false
 	}
 	return f.needed(r.ESS) < max(r.batch(), len(f.points)/5) || f.efficiency > 0.8 && f.ess > defaultPosteriorESS

@@ -13,6 +13,8 @@ const (
 	// Weights are capped at these ranks for fitting, on the way and at the goal.
 	clipOnTheWay = 25
 	clipAtGoal   = 8
+	// lightClip forgives a stray weight or two.
+	lightClip = 3
 	// patienceWithStalls is how many rounds the level may stand still.
 	patienceWithStalls = 4
 	// patienceWithPool bounds the rounds of a loop that crawls.
@@ -76,7 +78,12 @@ func (r *run) nextAim(p pool, from *round) state {
 	if r.isEvent() {
 		wanted = min(wanted, 0.15*float64(r.batch()))
 	}
-	acceptable := func(level float64) bool { return p.clippedESS(r.bridge, level, clipOnTheWay) >= max(wanted, floor) }
+	steady := 2 * p.clippedESS(r.bridge, from.Level, lightClip)
+	acceptable := func(level float64) bool {
+		// The heaviest few weights show when the target is moving away from the pool.
+		return p.clippedESS(r.bridge, level, clipOnTheWay) >= max(wanted, floor) &&
+			p.clippedESS(r.bridge, level, lightClip) >= 0.35*min(wanted, steady)
+	}
 	if acceptable(from.Level) {
 		aim.Level = r.bridge.highest(from.Level, p.values(), acceptable)
 	}
@@ -91,7 +98,6 @@ func (r *run) nextAim(p pool, from *round) state {
 // Clipped weights would then shrink the map faster than it travels; a rising cap
 // leads it there by densities that the pool does cover.
 func (r *run) ceiling(p pool, from *round) *float64 {
-	const lightClip = 3
 	enough := 0.2 * float64(r.batch())
 	trouble := min(15, enough)
 	if from.Ceiling != nil {
@@ -125,9 +131,15 @@ func (r *run) poolHasFailed(from *round, stalls int) bool {
 }
 
 func (r *run) fitPool(ctx context.Context, p pool, aim state, start *layer.Mixture) (*layer.Mixture, error) {
+	// The lightest clipping that leaves enough to fit biases the map least toward its predecessors.
 	clip := clipOnTheWay
 	if r.isAtGoal(aim) || aim.Ceiling != nil {
 		clip = clipAtGoal
+	}
+	for _, lighter := range []int{clipAtGoal, lightClip} {
+		if p.clippedESS(r.bridgeOf(aim), aim.Level, lighter) >= float64(30+10*r.dim) {
+			clip = lighter
+		}
 	}
 	// A map made from many particles is better than one from a pool of a few heavy weights.
 	if r.count(inPhase(moving)) > 0 && aim.Ceiling == nil && p.clippedESS(r.bridge, aim.Level, clip) < float64(r.swarmSize())/4 {
@@ -149,6 +161,8 @@ func (r *run) proposalFor(s state, previous *layer.Mixture) flow.Proposal {
 		return r.priorProposal()
 	case r.isEvent():
 		return r.eventProposal(s)
+	case s.Phase == finishing && r.hasBeenHard():
+		return searching(s.Map).With(0.02, r.earlier())
 	case s.Phase == finishing:
 		return defensive(s.Map).With(0.02, r.earlier())
 	}
@@ -164,4 +178,10 @@ func (r *run) priorSuffices() bool {
 	}
 	isFine := r.final == nil || r.final.efficiency > enough-0.1 && r.final.missed == 0
 	return isFine && weights.ESS(r.logWeights(r.bridge.goal(), draws)) > enough*float64(len(draws))
+}
+
+// hasBeenHard says that several final rounds were poor. Such a posterior tends to
+// have more beyond the map's edge, which is worth wider draws.
+func (r *run) hasBeenHard() bool {
+	return r.final != nil && r.count(func(past *round) bool { return past.Phase == finishing && r.efficiency(past) < 0.2 }) >= 2
 }

@@ -24,7 +24,7 @@ type Result struct {
 	// Warnings are sentences that say what is wrong and what to do.
 	Warnings []string
 	// Draws are equally weighted, in random order, and at least as many as
-	// Options.ESS.
+	// Options.ESS. There are none if the cap came before any point was in the event.
 	Draws [][]float64
 	// Points holds every distinct point evaluated, in order.
 	Points []Point

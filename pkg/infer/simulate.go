@@ -3,7 +3,6 @@ package infer
 import (
 	"context"
 	"fmt"
-	"math"
 	"math/rand/v2"
 
 	"github.com/knothe-maps/knothe/pkg/internal/flow"
@@ -42,7 +41,5 @@ func Simulate(ctx context.Context, problem Problem, n int, options Options) ([]P
 	if err != nil {
 		return nil, err
 	}
-	return each(r.points, func(p point) Point {
-		return Point{X: p.x, Evaluation: p.Evaluation, Round: p.round, LogWeight: math.NaN()}
-	}), nil
+	return r.allPoints(), nil
 }

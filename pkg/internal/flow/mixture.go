@@ -74,7 +74,8 @@ func (m *mixture) charge(k int, c cloud) float64 {
 	if len(m.components) == 1 {
 		return m.components[k].cost + c.charge
 	}
-	return selfSelection*m.masses[k]*m.components[k].cost + 2/c.count + c.charge
+	// In more dimensions, pieces of one shape extrapolate much worse than the whole.
+	return selfSelection*m.masses[k]*m.components[k].cost + float64(2+3*max(0, c.dim()-4))/c.count + c.charge
 }
 
 // prune removes components whose points the others explain about as well.
