@@ -99,6 +99,9 @@ func roundValues(s span, most int) []float64 {
 		}
 		values = mapped(counting(0, n), func(i float64) float64 { return (first + i) * step })
 	}
+	if len(values) > most {
+		return mapped(counting(0, (len(values)+1)/2), func(i float64) float64 { return values[2*int(i)] })
+	}
 	return values
 }
 

@@ -42,6 +42,7 @@ func (v *view) failures() *section {
 	if len(telling) == 0 {
 		return s
 	}
+	s.Notes = append(s.Notes, "The figure has the parameters that best set them apart, with any far-flung failure at its edge.")
 	key := []picture{dotKey("failed", orange), dotKey("answered", paleGrey)}
 	if !v.is(results.KindSimulation) && len(v.Draws) > 0 {
 		m.draws, key = thin(v.Draws, mostDots/2), append(key, dotKey(v.words.result, darkBlue))
@@ -80,7 +81,11 @@ func (m failureMap) panels(telling []*quantity) []panel {
 		if q.baseline.spansDecades() {
 			a.logarithmic, values = true, mapped(values, func(v []float64) []float64 { return mapped(v, math.Log10) })
 		}
-		a.span = newSample(values[0]).bulk().join(newSample(values[1]).bulk()).join(newSample(values[2]).bulk()).padded(0.04)
+		usual := newSample(values[0]).bulk().join(newSample(values[1]).bulk())
+		if reach := usual.padded(1); usual.length() > 0 {
+			values[2] = mapped(values[2], func(v float64) float64 { return min(max(v, reach.lo), reach.hi) })
+		}
+		a.span = usual.join(spanOf(values[2])).padded(0.04)
 		return a, values
 	}
 	x, xs := along(telling[0])

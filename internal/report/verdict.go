@@ -29,7 +29,7 @@ func (v *view) verdict() verdict {
 	switch {
 	case s.Status == infer.Budget:
 		out.Headline = "Do not trust these results yet: the budget ran out"
-		out.Body = "The run reached its cap on model evaluations. Run the same command with a higher --max-evaluations; it keeps all that is done."
+		out.Body = "The run stopped at its cap on model evaluations, so every figure on this page may be far off."
 	case s.Status == infer.Unreliable:
 		out.Headline = "Do not trust these results: the run is unreliable"
 		out.Body = "A check failed, so every figure on this page may be wrong."

@@ -64,9 +64,14 @@ func (q *quantity) narrowing() float64 { return q.draws.width() / q.baseline.wid
 
 // information is the Kullback–Leibler divergence from the baseline to the draws,
 // were both normal with their medians and 90% intervals. It is -1 if unknown.
-func (q *quantity) information() float64 {
+// Data seldom widen a prior, but sampling noise does, so widening counts only if
+// the caller expects it.
+func (q *quantity) information(mayWiden bool) float64 {
 	const widthInSD = 3.29
 	r := q.narrowing()
+	if !mayWiden {
+		r = min(r, 1)
+	}
 	shift := (q.draws.quantile(0.5) - q.baseline.quantile(0.5)) / q.baseline.width() * widthInSD
 	if kl := (r*r+shift*shift-1)/2 - math.Log(r); finite(kl) {
 		return kl
@@ -81,7 +86,7 @@ func (v *view) featured(most int) ([]*quantity, []string) {
 	if len(all) <= most {
 		return all, nil
 	}
-	rank := func(q *quantity) float64 { return -q.information() }
+	rank := func(q *quantity) float64 { return -q.information(v.is(results.KindEvent)) }
 	which := "that differ most from their priors, and so are the best informed"
 	if v.is(results.KindLearned) || v.is(results.KindSimulation) {
 		which = "that come first"
