@@ -175,6 +175,7 @@ func TestAnEventHasAProbabilityInPlaceOfTheEvidence(t *testing.T) {
 	t.Parallel()
 	f := newFolder(t)
 	f.write("p.yaml", "parameters:\n  x[2]: normal(0, 1)\nevent: sum(x) / sqrt(2) > 3\n")
+	expectText(t, f.run(3, "run", "p.yaml", "--max-evaluations", "20").stderr, "Status: budget")
 	expectText(t, f.run(0, "run", "p.yaml").stdout, "Probability of sum(x) / sqrt(2) > 3")
 	s, exact := f.summary("results"), math.Erfc(3/math.Sqrt2)/2
 	expectNear(t, "the probability", s.Probability, exact, 0.2*exact)
