@@ -12,8 +12,10 @@ const (
 	MaxExpressionLength = 100_000
 	// MaxParameters bounds a problem's parameters, counting a vector's elements.
 	MaxParameters = 10_000
-	// MaxTableRows and MaxTableColumns bound a table's sides.
-	MaxTableRows, MaxTableColumns = 10_000_000, 100_000
+	// MaxTableRows bounds a table's length.
+	MaxTableRows = 10_000_000
+	// MaxTableColumns bounds a table's width.
+	MaxTableColumns = 100_000
 	// MaxTableCells bounds a text table's rows times its columns.
 	MaxTableCells = 50_000_000
 	// MaxWorkbookCells does the same for a workbook, whose cells cost far more memory.

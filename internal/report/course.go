@@ -27,12 +27,13 @@ func (v *view) course() *section {
 			human.Int(r.Layers), results.Number(r.Efficiency).Decimals(2),
 		})
 	}
-	if v.is(results.KindEvent) {
+	switch {
+	case v.is(results.KindEvent):
 		level.span = spanOf(levels, []float64{0}).padded(0.06)
-	} else if slices.ContainsFunc(levels, func(t float64) bool { return t > 0 && t < 0.02 }) {
+	case slices.ContainsFunc(levels, func(t float64) bool { return t > 0 && t < 0.02 }):
 		level.logarithmic, levels = true, mapped(levels, math.Log10)
 		level.span = spanOf(levels, []float64{0}).padded(0.06)
-	} else {
+	default:
 		level.span = span{0, 1}.padded(0.04)
 	}
 	x := axis{label: "model evaluations", span: spanOf(spent, []float64{0}).padded(0.03), whole: true}

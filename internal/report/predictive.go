@@ -6,8 +6,6 @@ import (
 	"image/color"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/internal/results"
 )
@@ -121,8 +119,8 @@ type bandStyle func(shade color.Color, rows []predictedRow, interval func(predic
 func ribbon(shade color.Color, rows []predictedRow, interval func(predictedRow) span) mark {
 	x := mapped(rows, func(r predictedRow) float64 { return r.x })
 	back, top := slices.Clone(x), mapped(rows, func(r predictedRow) float64 { return interval(r).hi })
-	floats.Reverse(back)
-	floats.Reverse(top)
+	slices.Reverse(back)
+	slices.Reverse(top)
 	return edged(shade, curve{append(x, back...), append(mapped(rows, func(r predictedRow) float64 { return interval(r).lo }), top...)})
 }
 

@@ -3,7 +3,6 @@ package table
 import (
 	"iter"
 	"slices"
-	"strings"
 )
 
 // A layout is one reading of a table's first rows: where its header is, and
@@ -126,7 +125,7 @@ const (
 // isUnits reports whether each cell of a row stands in brackets, like "(mg)".
 func isUnits(r record) bool {
 	return !slices.ContainsFunc(r.cells, func(cell string) bool {
-		bracketed := len(cell) >= 2 && strings.Contains("() []", cell[:1]+cell[len(cell)-1:])
+		bracketed := len(cell) >= 2 && slices.Contains([]string{"()", "[]"}, cell[:1]+cell[len(cell)-1:])
 		return cell != "" && !bracketed
 	})
 }

@@ -61,7 +61,7 @@ func classify(cell string) form {
 		return whole
 	}
 	// Fortran writes an exponent with D.
-	if end == marks || exponent != "" && !(strings.Contains("eEdD", exponent[:1]) && isDigits(unsigned(exponent[1:]))) {
+	if end == marks || exponent != "" && !(strings.ContainsAny(exponent[:1], "eEdD") && isDigits(unsigned(exponent[1:]))) {
 		return notNumber
 	}
 	if marks == 0 {

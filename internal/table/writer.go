@@ -89,7 +89,7 @@ func (w *Writer) cell(text []byte, filled bool) {
 
 func isFormula(text string) bool {
 	text = strings.TrimLeftFunc(text, isSpace)
-	return text != "" && strings.Contains("=+-@", text[:1])
+	return text != "" && strings.ContainsAny(text[:1], "=+-@")
 }
 
 // unguard undoes the apostrophe that Text adds.

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"math"
 	"net"
 	"net/http"
 	"regexp"
@@ -113,7 +112,7 @@ func (s *bridgeServer) evaluate(w http.ResponseWriter, model string, a, b float6
 	}
 	output, logLikelihood := []float64{a + b, a - b, a}, 0.0
 	for i, y := range linearObserved {
-		logLikelihood -= 2 * math.Pow(y-output[i], 2)
+		logLikelihood -= 2 * (y - output[i]) * (y - output[i])
 	}
 	switch model {
 	case "likelihood":
