@@ -68,7 +68,7 @@ func TestAFullDiskIsExplainedAndTheRunResumes(t *testing.T) {
 	smalldisk.Mount(t, disk, size)
 	coordinator := tr.coordinator()
 	for ; coordinator.wait() != 0 && !t.Failed(); stops++ {
-		coordinator.exits(1, "no space left on device")
+		coordinator.exits(1, "the disk is full", "run the same command again")
 		if _, err := os.Stat(tr.path("results/summary.json")); err == nil {
 			t.Error("a run that failed left a summary")
 		}

@@ -154,3 +154,23 @@ func TestNoOldValueIsUsedOnAClusterAfterAnEdit(t *testing.T) {
 	coordinator.exits(0)
 	wantShift(l, 1)
 }
+
+// A worker that has read the problem but not yet started its simulator must not
+// pass off the edited simulator's answers as those of the one that it read.
+func TestAnEditUnderAWaitingWorkerIsNoticed(t *testing.T) {
+	t.Parallel()
+	l, nats := newShiftedLab(t), startNATS(t)
+	edited := newShiftedLab(t)
+	worker := edited.start("likelihood-worker", "--nats", nats.url, "--problem", "problem.yaml", "--slots", "1").says("ready for tasks")
+	shiftEdits["the simulator"].apply(edited)
+
+	l = l.with("KNOTHE_NATS="+nats.url, "KNOTHE_STORE=store")
+	l.start("worker", "--slots", "1")
+	coordinator := l.start("coordinator", "run", "problem.yaml")
+	await(t, "the worker to refuse or the run to end", func() bool { return worker.ended() || coordinator.ended() })
+	if coordinator.ended() && coordinator.wait() == 0 {
+		wantShift(l, 0)
+	} else {
+		worker.says("model.sh")
+	}
+}
