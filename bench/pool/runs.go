@@ -51,7 +51,7 @@ func (b bench) coordinate(ctx context.Context, problem string, args ...string) (
 // measureBusy counts a slot as busy only while its simulator sleeps at a new point.
 func measureBusy(ctx context.Context, b bench) error {
 	const cost = 200 * time.Millisecond
-	fmt.Printf("Whole runs of a %v simulator\n%6s  %-28s %12s %8s %6s\n", cost, "slots", "settings", "evaluations", "seconds", "busy")
+	fmt.Printf("Whole runs of a %v simulator\n%6s  %-28s %12s %8s %10s %6s\n", cost, "slots", "settings", "evaluations", "seconds", "processor", "busy")
 	for _, c := range []struct {
 		slots    int
 		settings string
@@ -62,20 +62,20 @@ func measureBusy(ctx context.Context, b bench) error {
 			return err
 		}
 		busy := float64(r.evaluations) * cost.Seconds() / (float64(c.slots) * r.elapsed.Seconds())
-		fmt.Printf("%6d  %-28s %12d %8.1f %5.1f%%\n", c.slots, c.settings, r.evaluations, r.elapsed.Seconds(), 100*busy)
+		fmt.Printf("%6d  %-28s %12d %8.1f %10.1f %5.1f%%\n", c.slots, c.settings, r.evaluations, r.elapsed.Seconds(), processorTime(r.state).Seconds(), 100*busy)
 	}
 	return nil
 }
 
 func measureGrowth(ctx context.Context, b bench) error {
-	fmt.Printf("Whole runs of a free model, with all results written\n%8s %12s %8s %12s %8s\n", "ess", "evaluations", "seconds", "a second", "MB")
+	fmt.Printf("Whole runs of a free model, with all results written\n%8s %12s %8s %10s %12s %8s\n", "ess", "evaluations", "seconds", "processor", "a second", "MB")
 	for _, ess := range []int{10_000, 100_000, 1_000_000} {
 		r, err := b.coordinate(ctx, priors+"log_likelihood: -((a - 0.5)^2 + (b - a)^2) / 0.1\n", "--ess", strconv.Itoa(ess))
 		if err != nil {
 			return err
 		}
 		seconds := r.elapsed.Seconds()
-		fmt.Printf("%8d %12d %8.2f %12.0f %8.0f\n", ess, r.evaluations, seconds, float64(r.evaluations)/seconds, peakMemory(r.state)/1e6)
+		fmt.Printf("%8d %12d %8.2f %10.2f %12.0f %8.0f\n", ess, r.evaluations, seconds, processorTime(r.state).Seconds(), float64(r.evaluations)/seconds, peakMemory(r.state)/1e6)
 	}
 	return nil
 }

@@ -52,7 +52,7 @@ func (r *round) adoptTasks(ctx context.Context) error {
 }
 
 func (r *round) auditIfDue(ctx context.Context, now time.Time) {
-	if now.Sub(r.audited) < r.run.streams.patience {
+	if now.Sub(r.audited) < r.run.config.Patience {
 		return
 	}
 	// A marker that is still out means that the inbox no longer delivers.

@@ -43,10 +43,10 @@ func (e *ownedError) Error() string {
 
 func (*ownedError) Unwrap() error { return ErrOwned }
 
-func newLease(l *link, s *streams) *lease {
+func newLease(l *link, s *streams, ttl time.Duration) *lease {
 	return &lease{
 		link:   l,
-		config: jetstream.KeyValueConfig{Bucket: leaseBucketPrefix + s.run, TTL: s.patience, Storage: s.storage},
+		config: jetstream.KeyValueConfig{Bucket: leaseBucketPrefix + s.run, TTL: ttl, Storage: s.storage},
 		holder: processName() + " " + rand.Text(),
 	}
 }

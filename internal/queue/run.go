@@ -26,6 +26,9 @@ const (
 	defaultPatience  = 10 * time.Second
 	minPatience      = 100 * time.Millisecond
 	patienceVariable = "KNOTHE_PATIENCE"
+	// ownWorkersWait applies if all workers are in the coordinator's process. They
+	// cannot die alone, so their silence means an overloaded or suspended host.
+	ownWorkersWait = 5 * time.Minute
 )
 
 // Config describes a run.
@@ -84,9 +87,8 @@ func Start(ctx context.Context, config Config) (*Run, error) {
 	return r, nil
 }
 
-func (r *Run) start(ctx context.Context) error {
-	patience, err := choosePatience(r.config.Patience)
-	if err != nil {
+func (r *Run) start(ctx context.Context) (err error) {
+	if r.config.Patience, err = choosePatience(r.config.Patience); err != nil {
 		return err
 	}
 	if err := r.connect(ctx); err != nil {
@@ -96,11 +98,14 @@ func (r *Run) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r.streams = &streams{js: r.link.js, run: id, title: r.config.Title, queues: slices.Sorted(maps.Values(r.queues)), patience: patience}
+	r.streams = &streams{js: r.link.js, run: id, title: r.config.Title, queues: slices.Sorted(maps.Values(r.queues)), ackWait: r.config.Patience}
 	if r.embedded != nil {
 		r.streams.storage = jetstream.MemoryStorage
 	}
-	r.lease = newLease(r.link, r.streams)
+	if r.embedded != nil && r.config.Listen == "" {
+		r.streams.ackWait = max(r.streams.ackWait, ownWorkersWait)
+	}
+	r.lease = newLease(r.link, r.streams, r.config.Patience)
 	if err := r.lease.acquire(ctx); err != nil {
 		return err
 	}

@@ -22,12 +22,13 @@ const (
 // streams manages a run's streams: its own, which holds replies, and the queues,
 // which it shares with other runs of the same model or store.
 type streams struct {
-	js       jetstream.JetStream
-	storage  jetstream.StorageType
-	run      string
-	title    string
-	queues   []string
-	patience time.Duration
+	js      jetstream.JetStream
+	storage jetstream.StorageType
+	run     string
+	title   string
+	queues  []string
+	// ackWait is for a queue that this run makes.
+	ackWait time.Duration
 }
 
 // createOwn creates the run's stream, unless it is there. Its metadata keeps
@@ -60,7 +61,7 @@ func (s *streams) createQueue(ctx context.Context, queue string) (jetstream.Stre
 	}
 	// Deliveries are unlimited: the coordinator decides when to give up on an item.
 	consumer, err := stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
-		Durable: workersConsumer, AckPolicy: jetstream.AckExplicitPolicy, AckWait: s.patience,
+		Durable: workersConsumer, AckPolicy: jetstream.AckExplicitPolicy, AckWait: s.ackWait,
 		MaxDeliver: -1, MaxAckPending: -1, MaxWaiting: maxPulls,
 	})
 	if errors.Is(err, jetstream.ErrConsumerExists) {
