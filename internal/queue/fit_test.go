@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/task"
@@ -167,6 +168,20 @@ func TestFitWorkerServesTheRunsOfItsStore(t *testing.T) {
 	}
 	must(t, run.Close(true))
 	c.checkEmpty()
+}
+
+func TestFitWorkerIsNotNamedBeforeItHasLookedAtTheStore(t *testing.T) {
+	t.Parallel()
+	store := t.TempDir()
+	w := Worker{ID: "a", Role: RoleFit, Serves: store, Slots: 1, Started: time.Now().Add(-time.Minute)}
+	r := newRoster(RoleFit, "new")
+	if r.hear(toJSON(w)); wasLogged("store differs", store) {
+		t.Error("the worker was named before it had heard the call")
+	}
+	w.Declined = "new"
+	if r.hear(toJSON(w)); !wasLogged("store differs", store) {
+		t.Error("the worker was not named after it had declined")
+	}
 }
 
 // Every release must take this sample for the same store.

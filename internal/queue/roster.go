@@ -29,10 +29,12 @@ type Worker struct {
 	// Serves is its problem file or its store.
 	Serves string `json:"serves"`
 	// Queue is empty for a fit worker whose store no run has used.
-	Queue   string `json:"queue"`
-	Release string `json:"release"`
-	Slots   int    `json:"slots"`
-	Busy    int    `json:"busy"`
+	Queue string `json:"queue"`
+	// Declined is the queue of the last call that it found not to be its own.
+	Declined string `json:"declined"`
+	Release  string `json:"release"`
+	Slots    int    `json:"slots"`
+	Busy     int    `json:"busy"`
 	// Done counts its evaluations or fits.
 	Done    int       `json:"done"`
 	Started time.Time `json:"started"`
@@ -51,6 +53,7 @@ type call struct {
 // explains waits; no task's fate depends on it.
 type roster struct {
 	role, queue string
+	made        time.Time
 	// changed gets a value when the number of slots changes.
 	changed chan struct{}
 
@@ -66,7 +69,10 @@ type member struct {
 }
 
 func newRoster(role, queue string) *roster {
-	return &roster{role: role, queue: queue, changed: make(chan struct{}, 1), members: map[string]member{}, strangers: map[string]bool{}}
+	return &roster{
+		role: role, queue: queue, made: time.Now(), changed: make(chan struct{}, 1),
+		members: map[string]member{}, strangers: map[string]bool{},
+	}
 }
 
 // hear takes in a message on presenceSubject.
@@ -84,7 +90,10 @@ func (r *roster) hear(data []byte) {
 		r.set(w.ID, w.Slots)
 	default:
 		r.set(w.ID, 0)
-		r.nameStranger(w)
+		// A fit worker that was there before the run may not have seen its new store yet.
+		if w.Role == RoleLikelihood || w.Declined == r.queue || w.Started.After(r.made) {
+			r.nameStranger(w)
+		}
 	}
 }
 

@@ -28,11 +28,9 @@ type worker struct {
 	freed chan slot
 	ended chan *errand
 	// errands also holds those that only have a reply left to deliver.
-	errands  map[*errand]bool
-	lastTask time.Time
-	trouble  error
-	// declined is the last run that the worker said it does not serve.
-	declined   string
+	errands    map[*errand]bool
+	lastTask   time.Time
+	trouble    error
 	busy, done atomic.Int64
 
 	// draining ends when the worker is to take no more tasks.
@@ -172,13 +170,23 @@ func (w *worker) heed(ctx context.Context, notice *nats.Msg) {
 	if json.Unmarshal(notice.Data, &c) != nil || c.Queues[w.role] == "" || w.draining.Err() != nil {
 		return
 	}
-	if queue := w.findQueue(); queue == c.Queues[w.role] || queue != w.puller.queue {
+	queue, wanted := w.findQueue(), c.Queues[w.role]
+	if queue == wanted || queue != w.puller.queue {
 		w.puller.heedCall(queue)
-	} else if c.Title != w.declined {
-		w.declined = c.Title
+	}
+	if queue != wanted && w.decline(wanted) {
 		slog.InfoContext(ctx, "a run needs another model or store than this worker has", "run", c.Title)
 	}
 	w.present(presenceSubject)
+}
+
+// decline notes a queue that the worker does not serve, and reports whether that is news.
+func (w *worker) decline(queue string) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	news := w.state.Declined != queue
+	w.state.Declined = queue
+	return news
 }
 
 func (w *worker) accept(ctx context.Context, m *nats.Msg) {
