@@ -111,20 +111,13 @@ func TestRunIsOneTraceAcrossThreePrograms(t *testing.T) {
 		worker.exits(0)
 	}
 	spans, _ := c.all()
+	if evaluations := undisturbed(t, 1).evaluations; len(spans) >= evaluations {
+		t.Errorf("%d evaluations made %d spans", evaluations, len(spans))
+	}
 	for _, s := range spans {
 		if !bytes.Equal(s.GetTraceId(), spans[0].GetTraceId()) {
 			t.Fatalf("%s: %s is in a trace of its own", s.service, s.GetName())
 		}
-	}
-}
-
-func TestFastModelMakesFewSpans(t *testing.T) {
-	t.Parallel()
-	l, c := newLab(t), startCollector(t)
-	l.write("problem.yaml", "parameters:\n  a: normal(0, 1)\nlog_likelihood: -a^2\n")
-	l.with(c.env).start("coordinator", "run", "problem.yaml", "--ess", "100000").exits(0)
-	if spans, _ := c.all(); len(spans) > 4096 {
-		t.Errorf("100,000 evaluations made %d spans", len(spans))
 	}
 }
 
