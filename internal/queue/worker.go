@@ -62,7 +62,6 @@ func (w *worker) serve(ctx context.Context) error {
 	}
 	defer unsubscribe()
 	w.work(ctx, notices)
-	w.finish(ctx, notices)
 	var closing sync.WaitGroup
 	for _, s := range w.free {
 		closing.Go(func() {
@@ -89,13 +88,12 @@ func (w *worker) subscribe() (notices chan *nats.Msg, unsubscribe func(), err er
 	}, errors.Join(callErr, withdrawalErr, requestErr)
 }
 
-// work takes tasks until the worker is to drain.
+// work takes tasks until the worker is to drain. It then waits for the errands,
+// and returns the tasks that were still on their way.
 func (w *worker) work(ctx context.Context, notices <-chan *nats.Msg) {
-	watch, presence := time.NewTicker(watchEvery), time.NewTicker(presenceEvery)
-	defer watch.Stop()
-	defer presence.Stop()
-	session := w.rejoin()
-	for w.draining.Err() == nil {
+	watch, presence := time.Tick(watchEvery), time.Tick(presenceEvery)
+	sessionEnd, drain := w.rejoin().Done(), w.draining.Done()
+	for drain != nil || len(w.errands)+len(w.puller.messages)+len(w.freed) > 0 {
 		w.puller.ask(len(w.free))
 		select {
 		case m := <-w.puller.messages:
@@ -106,33 +104,18 @@ func (w *worker) work(ctx context.Context, notices <-chan *nats.Msg) {
 			w.conclude(e)
 		case m := <-notices:
 			w.heed(ctx, m)
-		case <-session.Done():
-			session = w.rejoin()
-		case <-presence.C:
+		case <-sessionEnd:
+			sessionEnd = w.rejoin().Done()
+		case <-presence:
 			w.present(presenceSubject)
-		case now := <-watch.C:
+		case now := <-watch:
 			w.puller.watch(now)
 			w.drainIfIdle(ctx, now)
-		case <-w.draining.Done():
-		}
-	}
-}
-
-// finish waits for the errands, and returns the tasks that were on their way.
-func (w *worker) finish(ctx context.Context, notices <-chan *nats.Msg) {
-	w.present(presenceSubject)
-	w.puller.stop()
-	w.link.flush()
-	for len(w.errands) > 0 || len(w.puller.messages) > 0 || len(w.freed) > 0 {
-		select {
-		case m := <-w.puller.messages:
-			w.accept(ctx, m)
-		case s := <-w.freed:
-			w.release(s)
-		case e := <-w.ended:
-			w.conclude(e)
-		case m := <-notices:
-			w.heed(ctx, m)
+		case <-drain:
+			sessionEnd, watch, drain = nil, nil, nil
+			w.puller.restart("")
+			w.present(presenceSubject)
+			w.link.flush()
 		}
 	}
 	w.link.flush()
