@@ -47,8 +47,8 @@ x-server-check: &server-check
   timeout: 5s
   retries: 20
 
-# A worker is healthy while the cluster lists it.
-x-worker-check: &worker-check
+# Each of Knothe's programs is healthy while the cluster lists it.
+x-knothe-check: &knothe-check
   test: [CMD, sh, -c, *with-secrets, sh, -c, 'coordinator status | grep -q "$$(uname -n)"']
   interval: 30s
   timeout: 15s
@@ -137,7 +137,7 @@ services:
       - s3-secret:/secrets/s3:ro
     depends_on: {nats: *healthy, s3: *healthy, jaeger: *healthy}
     stop_grace_period: 1m
-    healthcheck: *worker-check
+    healthcheck: *knothe-check
 
   # It runs the user's simulator, and gets no key to the store.
   likelihood-worker:
@@ -150,7 +150,7 @@ services:
       - *problem
     depends_on: {nats: *healthy, jaeger: *healthy}
     stop_grace_period: ${KNOTHE_DRAIN_TIME:-10m}
-    healthcheck: *worker-check
+    healthcheck: *knothe-check
 
   coordinator:
     <<: *knothe
@@ -167,6 +167,7 @@ services:
     depends_on:
       worker: {condition: service_started}
       likelihood-worker: {condition: service_started}
+    healthcheck: *knothe-check
 
 volumes:
   nats-secret:

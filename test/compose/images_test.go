@@ -18,6 +18,10 @@ import (
 	"github.com/knothe-maps/knothe/test/s3test"
 )
 
+// standIn starts the name of each image that the tests build. They are kept, as
+// Docker's cache for the next time.
+const standIn = "knothe-stand-in-"
+
 // buildStandIns builds an image FROM scratch for each one that compose.yaml
 // would pull, and returns the variables that select them. Like the official
 // images, they have BusyBox and a program built from the same module.
@@ -73,7 +77,7 @@ func toolchainFiles(t *testing.T) map[string]string {
 // folder root, each file or folder of this machine under its key.
 func buildImage(t *testing.T, name string, files map[string]string, dockerfile ...string) string {
 	t.Helper()
-	image := "knothe-stand-in-" + name
+	image := standIn + name
 	context, sink := io.Pipe()
 	defer context.Close()
 	go func() { sink.CloseWithError(writeContext(sink, files, strings.Join(dockerfile, "\n"))) }()

@@ -50,7 +50,7 @@ func (s *stack) build(t *testing.T) {
 			logs, err := try(s.composeCommand("logs", "--no-color", "--tail", "60"))
 			t.Log(logs, err)
 		}
-		s.compose(t, "down", "--volumes", "--timeout", "1")
+		s.compose(t, "down", "--volumes", "--rmi", "local", "--timeout", "1")
 	})
 	s.compose(t, "build")
 }
