@@ -162,7 +162,8 @@ func TestAnEditUnderAWaitingWorkerIsNoticed(t *testing.T) {
 	l, nats := newShiftedLab(t), startNATS(t)
 	edited := newShiftedLab(t)
 	worker := edited.start("likelihood-worker", "--nats", nats.url, "--problem", "problem.yaml", "--slots", "1").says("ready for tasks")
-	shiftEdits["the simulator"].apply(edited)
+	// A running worker goes by a file's size and time, so this edit does not hide.
+	edited.write("model.sh", strings.Replace(edited.read("model.sh"), " 0 ", " 1 ", 1))
 
 	l = l.with("KNOTHE_NATS="+nats.url, "KNOTHE_STORE=store")
 	l.start("worker", "--slots", "1")
@@ -171,6 +172,6 @@ func TestAnEditUnderAWaitingWorkerIsNoticed(t *testing.T) {
 	if coordinator.ended() && coordinator.wait() == 0 {
 		wantShift(l, 0)
 	} else {
-		worker.says("model.sh")
+		worker.says("model.sh has changed")
 	}
 }
