@@ -60,8 +60,7 @@ func classify(cell string) form {
 	if isInfinite(cell) {
 		return whole
 	}
-	// Fortran writes an exponent with D.
-	if end == marks || exponent != "" && !(strings.ContainsAny(exponent[:1], "eEdD") && isDigits(unsigned(exponent[1:]))) {
+	if end == marks || exponent != "" && !isExponent(exponent) {
 		return notNumber
 	}
 	if marks == 0 {
@@ -81,6 +80,11 @@ func classify(cell string) form {
 		return withComma
 	}
 	return notNumber
+}
+
+// isExponent also accepts the D that Fortran writes.
+func isExponent(s string) bool {
+	return strings.ContainsAny(s[:1], "eEdD") && isDigits(unsigned(s[1:]))
 }
 
 func unsigned(s string) string {
