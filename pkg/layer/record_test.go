@@ -51,7 +51,7 @@ func TestStoredMapsReadBackExactly(t *testing.T) {
 
 func TestCutOffTextIsAnError(t *testing.T) {
 	text := bytes.TrimSpace(sampleText())
-	for n := range len(text) {
+	for n := range text {
 		if json.Unmarshal(text[:n], new(Mixture)) == nil {
 			t.Fatalf("the first %d bytes were accepted", n)
 		}

@@ -43,7 +43,7 @@ func fitted(p Problem, s *Solution) []float64 {
 func TestASumOfSquaresIsRecoveredForEveryAlpha(t *testing.T) {
 	for _, alpha := range []float64{-1, 0, 0.4, 0.5, 1, 1.7, 2, 3} {
 		for _, floor := range []float64{0, 0.1} {
-			p := exactProblem(t, 3, alpha, func(u float64) float64 { return 0.3 + math.Pow(3*u*u-1, 2) })
+			p := exactProblem(t, 3, alpha, func(u float64) float64 { return 0.3 + (3*u*u-1)*(3*u*u-1) })
 			p.Floor, p.SampledMass = floor, 5*floor
 			s, err := Solve(p, Options{})
 			check(t, err)

@@ -15,7 +15,7 @@ func TestFitUndoesCommonTransformsOfANormal(t *testing.T) {
 		"lognormal":   func(z float64) float64 { return math.Exp(1.5 * z) },
 		"left skew":   func(z float64) float64 { return 7 - math.Exp(-z) },
 		"heavy tails": func(z float64) float64 { return math.Sinh(2 * z) },
-		"bounded":     func(z float64) float64 { return math.Tanh(z) },
+		"bounded":     math.Tanh,
 	} {
 		rng := rand.New(rand.NewPCG(1, 1))
 		normals, values, warped := make([]float64, 2000), make([]float64, 2000), make([]float64, 2000)
