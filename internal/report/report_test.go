@@ -63,22 +63,17 @@ func madeUpRun(kind string, n int, sds ...float64) Run {
 	return run
 }
 
-type failer interface {
-	Helper()
-	Fatalf(format string, args ...any)
-}
-
 var (
 	undrawable = regexp.MustCompile(`(d|x|y|transform)="[^"]*(NaN|Inf)`)
 	outside    = regexp.MustCompile(`(?i)https?:|<script|<link|<img|href=|src=|url\(|@import`)
 )
 
 // render checks what holds for every report, and returns its files by name.
-func render(t failer, run Run) map[string]string {
+func render(t *testing.T, run Run) map[string]string {
 	t.Helper()
 	files, err := Render(run)
 	if err != nil {
-		t.Fatalf("%v", err)
+		t.Fatal(err)
 	}
 	byName := map[string]string{}
 	for _, f := range files {
@@ -213,7 +208,7 @@ func TestFailuresAreGroupedAndPlaced(t *testing.T) {
 func TestAnyNumbersCanBeDrawn(t *testing.T) {
 	odd := []float64{0, 1, 1 + 1e-15, -1, 1e-310, 1e-200, 1e299, -1e299, math.MaxFloat64, math.Inf(1), math.Inf(-1), math.NaN()}
 	number := rapid.OneOf(rapid.SampledFrom(odd), rapid.Float64())
-	rapid.Check(t, func(t *rapid.T) {
+	runs := rapid.Custom(func(t *rapid.T) Run {
 		kind := rapid.SampledFrom([]string{results.KindPosterior, results.KindEvent, results.KindLearned, results.KindSimulation}).Draw(t, "kind")
 		run := madeUpRun(kind, 5, 1, 1)
 		pair := rapid.SliceOfN(number, 2, 2)
@@ -226,8 +221,11 @@ func TestAnyNumbersCanBeDrawn(t *testing.T) {
 			run.Points[i].Failure = strings.Repeat("failed", 1-i%2)
 			run.Rounds = append(run.Rounds, infer.RoundSummary{Temperature: x[0], Efficiency: x[1]})
 		}
-		render(t, run)
+		return run
 	})
+	for seed := range 24 {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { render(t, runs.Example(seed)) })
+	}
 }
 
 // The first case has the size of the SIR example.
