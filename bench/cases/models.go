@@ -65,7 +65,8 @@ func jumps() Case {
 	problem := curveFit(grid(20, 0, 4), truth, func(x []float64, t float64) float64 {
 		return x[0]*math.Exp(-x[1]*t) + 0.03*math.Floor(4*x[0]) + 0.5*math.Floor(x[1])
 	})
-	return peaked("jumps", problem, withNoise(dist.Scalar("a", dist.Uniform(0, 5)), dist.Scalar("k", dist.Uniform(0, 3))), []float64{1.1, 0.5, 0.1})
+	prior := withNoise(dist.Scalar("a", dist.Uniform(0, 5)), dist.Scalar("k", dist.Uniform(0, 3)))
+	return boxed("jumps", problem, prior, [2]float64{0.4, 1.5}, [2]float64{0.1, 3}, [2]float64{0.04, 0.35})
 }
 
 // changePoint's predictions jump whenever the moment of change passes a data time.

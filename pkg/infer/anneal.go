@@ -96,12 +96,8 @@ func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*laye
 		if next == 1 && step == 0 && a.beta == a.footing().Level {
 			return m, nil // the map was made for this temperature, and still serves
 		}
-		strategies := []flow.Strategy{flow.Keep}
-		if next == 1 || step%3 == 1 {
-			strategies = []flow.Strategy{flow.Split, flow.Single}
-		}
 		var err error
-		if m, err = a.fitMap(ctx, sample, strategies...); next == 1 || err != nil {
+		if m, err = a.fitMap(ctx, sample, a.strategies(m, step, next == 1)...); next == 1 || err != nil {
 			return m, err
 		}
 		chosen := weights.Resample(weights.Normalize(reweigh(particles, t, next)), n, a.rng)
@@ -110,6 +106,20 @@ func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*laye
 		particles, worth = a.moved(survivors, next, searching(m))
 		t, isLagging = next, isClimbing(before, reweigh(particles, 0, 1))
 	}
+}
+
+// strategies looks for new components and frames now and then, and in many
+// dimensions, where that is dear, for one of them at a time.
+func (a *annealer) strategies(m *layer.Mixture, step int, isLast bool) []flow.Strategy {
+	switch isLarge := a.dim > 20; {
+	case isLarge && step%4 == 0 && len(m.Components()) == 1:
+		return []flow.Strategy{flow.Single}
+	case isLarge && isLast:
+		return []flow.Strategy{flow.Split}
+	case !isLarge && (isLast || step%3 == 1):
+		return []flow.Strategy{flow.Split, flow.Single}
+	}
+	return []flow.Strategy{flow.Keep}
 }
 
 func (a *annealer) sample(particles []particle, from, to float64, start *layer.Mixture) flow.Sample {

@@ -1,13 +1,11 @@
 package infer
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/knothe-maps/knothe/pkg/internal/flow"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
@@ -80,7 +78,10 @@ func (r *run) gatherFinal() *finalDraws {
 // poorer map can make up the whole tail of the weights, and are cheap to replace.
 func (r *run) withoutOddTail(candidates []*round, first int, logWeights []float64) int {
 	since := func(k int) []float64 { return logWeights[len(logWeights)-(r.last().to-candidates[k].from):] }
-	for k := first; k < len(candidates) && 4*len(since(k)) >= 3*len(since(first)); k++ {
+	for k := first; k < len(candidates); k++ {
+		if 4*len(since(k)) < 3*len(since(first)) && weights.ESS(since(k)) < float64(r.ESS) {
+			break
+		}
 		if weights.ParetoK(since(k)) <= weights.ParetoLimit(len(since(k))) {
 			return k
 		}
@@ -131,46 +132,6 @@ func relativeVariance(logWeights []float64) float64 {
 	return max(0, 1/weights.ESS(logWeights)-1/float64(len(logWeights)))
 }
 
-// missedMass looks among the other rounds' points for those where the result is
-// so much denser than the final proposals that their draws could not show it.
-func (r *run) missedMass(f *finalDraws) (mass float64, strays []int) {
-	logEvidence := weights.LogMean(f.logWeights)
-	shares := make(map[int]float64)
-	var suspects []int
-	for i, p := range r.points[:f.members[0].from] {
-		// A point that stands for a trifle even in its own round cannot matter.
-		owner := r.rounds[p.round]
-		share := math.Exp(logRatio(r.logTarget(r.bridge.goal(), p), p.logDensity)-logEvidence) / float64(owner.size())
-		if share > noticeableMass/20 && owner.Swarm == nil {
-			suspects, shares[i] = append(suspects, i), share
-		}
-	}
-	normal := normalsOf(r.at(suspects))
-	logCover := slices.Repeat([]float64{math.Inf(-1)}, len(suspects))
-	for _, member := range f.members[max(0, len(f.members)-pooledRounds):] {
-		proposal := member.Proposal
-		if len(member.Scouts) > 0 {
-			// A scout covers its own point, but not the mode that it stands on.
-			proposal = defensive(member.Map)
-		}
-		for k, v := range proposal.LogProb(normal) {
-			logCover[k] = flow.LogAdd(logCover[k], v+math.Log(float64(member.tries())))
-		}
-	}
-	for k, i := range suspects {
-		// This is the share of all weight that a final draw here would have.
-		if asFinal := math.Exp(r.logTarget(r.bridge.goal(), r.points[i]) - logEvidence - logCover[k]); asFinal > 0.1 {
-			shares[i] = 1 / (1/shares[i] + 1/asFinal)
-			mass, strays = mass+shares[i], append(strays, i)
-		}
-	}
-	if mass <= 2*noticeableMass {
-		return 0, nil
-	}
-	slices.SortStableFunc(strays, func(a, b int) int { return cmp.Compare(shares[b], shares[a]) })
-	return mass, strays[:min(len(strays), mostScouts/3)]
-}
-
 // needed estimates the further draws that reach an ESS.
 func (f *finalDraws) needed(ess int) int {
 	return int(min(1e9, (1.01*float64(ess)-f.ess)/max(f.efficiency, 1e-4)))
@@ -180,7 +141,7 @@ func (f *finalDraws) needed(ess int) int {
 // means nothing when even the largest weight is close to the usual one.
 func (f *finalDraws) hasHeavyTail() bool {
 	largest := floats.Max(weights.Normalize(f.logWeights))
-	return f.paretoK > weights.ParetoLimit(len(f.points)) && largest*f.ess > 5
+	return f.paretoK > weights.ParetoLimit(len(f.points)) && largest*min(f.ess, defaultPosteriorESS) > 5
 }
 
 // isSound says that no check asks for a further map.
@@ -207,7 +168,7 @@ func (r *run) finalRoundSize(isScouting bool) int {
 	size := f.needed(r.ESS)
 	switch {
 	case f.ess >= float64(r.ESS): // enough draws, but a check failed
-		size = max(r.batch(), len(f.points)/4)
+		size = max(r.batch(), r.ESS/3)
 	case f.efficiency < 0.75 && len(r.Schedule) == 0 || f.efficiency < 0.1 || f.missed > 0:
 		size = min(size, max(r.batch(), f.spent/2))
 	case f.isImproving:

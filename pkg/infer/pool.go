@@ -31,7 +31,7 @@ func ownPool(points []point) pool {
 func (r *run) pool() pool {
 	var members []*round
 	for _, past := range slices.Backward(r.rounds) {
-		if past.Screen == nil && past.Swarm == nil && (len(members) < pooledRounds || past.Phase == exploring) {
+		if past.Screen == nil && past.Swarm == nil && (len(members) < pooledRounds || past.Phase == exploring || r.hasStray(past)) {
 			members = append(members, past)
 		} else {
 			past.logProposal = nil
@@ -52,6 +52,11 @@ func (r *run) pool() pool {
 	}
 	floats.AddConst(-math.Log(float64(len(p.points))), p.logDensity)
 	return p
+}
+
+// hasStray says that a round saw mass which the next map should take in.
+func (r *run) hasStray(past *round) bool {
+	return r.final != nil && slices.ContainsFunc(r.final.strays, func(i int) bool { return past.from <= i && i < past.to })
 }
 
 func (h *history) pooledOf(r *round) []point { return h.pointsOf(r)[:min(r.size(), pooledPerRound)] }

@@ -51,8 +51,8 @@ func (r *run) scouts(m *layer.Mixture, level float64, from *round) scouts {
 	return found[:min(len(found), mostScouts)]
 }
 
-// unexplained returns the recent points and former scouts that lie outside the
-// map's bulk, or where the posterior is far denser than the map.
+// unexplained returns the recent points and former scouts at which the posterior
+// is far denser than the map.
 func (r *run) unexplained(m *layer.Mixture, level float64, from *round) []int {
 	var candidates []int
 	for _, past := range r.rounds {
@@ -83,7 +83,7 @@ func (r *run) unexplained(m *layer.Mixture, level float64, from *round) []int {
 	slices.Sort(typical)
 	var kept []int
 	for k, i := range candidates {
-		if radii[k] > bulk || excess[k] > typical[len(typical)*3/4]+2 {
+		if excess[k] > typical[len(typical)*3/4]+2 {
 			kept = append(kept, i)
 		}
 	}
@@ -151,7 +151,11 @@ func (all scouts) indices() []int { return each(all, func(s scout) int { return 
 // scoutShare gives each of so many scouts enough of a round's n points to find a
 // higher one. In more dimensions most peaks are chance, on the flank of a ridge.
 func (r *run) scoutShare(count, n int) float64 {
-	return min(0.35, max(0.08, 4/float64(r.dim*r.dim)), float64(count*(4*r.dim+8))/float64(n))
+	most := 0.35
+	if r.count(inPhase(finishing)) >= patienceWithScouts/2 {
+		most = 0.12
+	}
+	return min(most, max(0.08, 4/float64(r.dim*r.dim)), float64(count*(4*r.dim+8))/float64(n))
 }
 
 func (all scouts) proposal() flow.Proposal {

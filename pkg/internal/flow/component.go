@@ -14,7 +14,7 @@ const leastCount = 2.5
 var (
 	errTooFewPoints = errors.New("flow: too few points to fit a map")
 
-	quadratic = richness{products: 140, power: 2}
+	quadratic = richness{products: 140, power: 2, mostCurved: 24}
 )
 
 // component is a frame and a triangular layer fitted to a cloud.
@@ -62,7 +62,7 @@ func fitInFrame(c cloud, f frame, r richness) (component, error) {
 		}
 	}
 	columns, scales := f.standardize(c, mean)
-	fitter := conditionalFitter{columns: columns, weights: c.weights, count: c.count, curved: max(0, dim-maxCurved), richness: r}
+	fitter := conditionalFitter{columns: columns, weights: c.weights, count: c.count, curved: max(0, dim-r.mostCurved), richness: r}
 	defer fitter.release()
 	fit := component{frame: f, score: -0.5 * float64(dim) * (1 + math.Log(2*math.Pi))}
 	conditionals, matrix := make([]layer.Conditional, dim), kernel.Matrix(f).T().Clone()

@@ -16,6 +16,8 @@ import (
 type richness struct {
 	// products is the most mixed products on offer for a mean, and power the highest degree.
 	products, power int
+	// mostCurved is how many coordinates, the last ones, may enter products.
+	mostCurved int
 }
 
 // mostReweighted is the largest dictionary that is searched whole more than once.

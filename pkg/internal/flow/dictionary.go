@@ -19,8 +19,10 @@ type monomial struct {
 // products, then pure powers up to purePower.
 func dictionary(k, curved, size, purePower int) []monomial {
 	terms := []monomial{{cost: 1}}
+	// Terms that are kept by chance add up over many coordinates.
+	linearCost := 1 + 1.3*math.Log(max(1, float64(k)/6))
 	for j := range k {
-		terms = append(terms, monomial{factors: []int{j}, cost: 1})
+		terms = append(terms, monomial{factors: []int{j}, cost: linearCost})
 	}
 	previous := min(1+curved, len(terms))
 	for degree, whole := 2, true; degree <= purePower; degree++ {
@@ -42,7 +44,7 @@ func dictionary(k, curved, size, purePower int) []monomial {
 		}
 		// The best of many terms gains something by chance, and high powers extrapolate badly.
 		for i := range mixed {
-			mixed[i].cost = 0.5 + 0.6*float64(degree) + 0.4*math.Log(float64(len(mixed)))
+			mixed[i].cost = 0.5 + 0.6*float64(degree) + 0.4*math.Log(float64(len(mixed))) + 0.3*(linearCost-1)
 		}
 		previous, terms = len(terms), append(terms, mixed...)
 	}

@@ -11,9 +11,6 @@ import (
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
-// maxCurved is the most coordinates whose products a triangular layer considers.
-const maxCurved = 32
-
 // frame is an ordered orthonormal basis, one vector a row. A triangular layer
 // can make later coordinates follow earlier ones but not the reverse, so the
 // choice of frame decides which bends it can follow.
