@@ -70,7 +70,7 @@ func (a *annealer) chart(ctx context.Context, m *layer.Mixture, out scouts) (nex
 	if next, summits, err = a.followScouts(next, out); a.beta < 1 || err != nil {
 		return next, summits, err
 	}
-	next, err = a.refine(ctx, next, 5*particles)
+	next, err = a.refine(ctx, next, particles)
 	return next, summits, err
 }
 
@@ -93,7 +93,7 @@ func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*laye
 		}
 		sample := a.sample(particles, t, next, m)
 		sample.Worth, sample.Rough = worth, true
-		if next == 1 && step == 0 && a.beta == a.footing().Level {
+		if step == 0 && a.beta == a.footing().Level && (next == 1 || a.beta == 1 && weights.ESS(reweigh(particles, 0, 1)) > 40 && a.dim > 20) {
 			return m, nil // the map was made for this temperature, and still serves
 		}
 		var err error
@@ -133,7 +133,7 @@ func (a *annealer) sample(particles []particle, from, to float64, start *layer.M
 	return sample
 }
 
-// moved moves the particles until they are renewed, and returns their last two
+// moved moves the particles in place until they are renewed, and returns their last two
 // places with the number of independent draws that each is worth.
 func (a *annealer) moved(particles []particle, t float64, proposal flow.Proposal) (visited []particle, worth float64) {
 	travelled := 0.0
@@ -159,16 +159,3 @@ func (a *annealer) moved(particles []particle, t float64, proposal flow.Proposal
 	return append(visited, particles...), 0.6 * min(1, 0.3+travelled)
 }
 
-// refine refits a map to its own weighted draws, and adds SoS layers.
-func (a *annealer) refine(ctx context.Context, m *layer.Mixture, n int) (*layer.Mixture, error) {
-	a.origin = searching(m)
-	sample := a.sample(a.particlesAt(a.origin.Sample(n, a.rng)), 0, 1, m)
-	sample.Clip = clipAtGoal
-	var err error
-	if ess := weights.ESS(floats.SubTo(make([]float64, n), sample.Logs.Row(0), sample.Logs.Row(1))); ess > 0.1*float64(n) {
-		if sample.Start, err = a.fitMap(ctx, sample, flow.Split, flow.Single); err != nil {
-			return nil, err
-		}
-	}
-	return a.polish(ctx, sample)
-}

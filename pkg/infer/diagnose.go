@@ -28,7 +28,7 @@ func (r *run) doubts(f *finalDraws) []string {
 				r.failed, math.Min(99, 100*hidden), strings.Join(each(examples, r.describe), "; at "), examples[0].Failure))
 		}
 	}
-	if f.missed > 0 {
+	if f.missed > 3*noticeableMass {
 		warnings = append(warnings, fmt.Sprintf(
 			"Earlier evaluations show mass that the final draws do not reach, for example at %s. There may be a further mode or a long tail. "+
 				"Run again with a higher ess or another seed, and compare.", r.describe(r.points[f.strays[0]])))

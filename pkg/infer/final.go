@@ -9,7 +9,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
-// noticeableMass is the share of the result that may be missed without a warning.
+// noticeableMass is the share of the result that is worth looking for.
 const noticeableMass = 0.01
 
 // finalDraws are the last few rounds at the goal. Each draw is weighed against

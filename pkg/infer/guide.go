@@ -31,8 +31,7 @@ type guide struct {
 	problem Problem
 	// doubt is the typical error of its log-likelihood, on points that it has not seen.
 	doubt float64
-	// horizon bounds the normal coordinates at which it is believed. Beyond it lie
-	// points so absurd under the prior that they would only crash the model.
+	// horizon bounds the normal coordinates at which it is believed.
 	horizon float64
 }
 
@@ -96,7 +95,7 @@ func (r *run) train(ctx context.Context, from *round) (*guide, error) {
 		if from.Screen != nil && from.Screen.Form.Parameters == f.Parameters {
 			data.Curvature = from.Screen.Curvature
 		}
-		g := &guide{form: f, problem: r.Problem, horizon: 6 + 2*floats.Norm(points[0].z, math.Inf(1))}
+		g := &guide{form: f, problem: r.Problem, horizon: r.horizon()}
 		g.codec, data.Outputs = surrogate.NewCodec(each(points, func(p point) []float64 { return p.Predictions }), f.Logarithmic,
 			func(predictions []float64) float64 { return r.observe(points[0].x, predictions) })
 		guides, sets = append(guides, g), append(sets, data)

@@ -23,8 +23,8 @@ func (r *run) missedMass(f *finalDraws) (mass float64, strays []int) {
 		}
 	}
 	for k, logReach := range f.logReach(normalsOf(r.at(suspects))) {
-		// One final draw here would hold a tenth of all weight.
-		if logPosterior(suspects[k])-logReach > math.Log(0.1) {
+		// One final draw here would outweigh dozens of the others.
+		if logPosterior(suspects[k])-logReach > math.Log(0.03) {
 			strays = append(strays, suspects[k])
 		}
 	}
@@ -33,7 +33,7 @@ func (r *run) missedMass(f *finalDraws) (mass float64, strays []int) {
 		shares[strays[k]] = math.Exp(logPosterior(strays[k]) - logCover)
 		mass += shares[strays[k]]
 	}
-	if mass <= 2*noticeableMass {
+	if mass <= noticeableMass {
 		return 0, nil
 	}
 	slices.SortStableFunc(strays, func(a, b int) int { return cmp.Compare(shares[b], shares[a]) })

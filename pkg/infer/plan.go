@@ -3,7 +3,10 @@ package infer
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/sobol"
 )
@@ -115,5 +118,20 @@ func (r *run) draw(s state, n int) draft {
 	if s.Phase == finishing {
 		return draft{state: s, normal: s.Proposal.Sample(n, r.rng)}
 	}
-	return draft{state: s, normal: s.Proposal.Draw(sobol.Normal(n, r.dim, r.rng), r.rng)}
+	normal, horizon := s.Proposal.Draw(sobol.Normal(n, r.dim, r.rng), r.rng), r.horizon()
+	for i, z := range normal {
+		if s.Phase == adapting && !(floats.Norm(z, math.Inf(1)) < horizon) {
+			normal[i] = r.priorProposal().Sample(1, r.rng)[0]
+		}
+	}
+	return draft{state: s, normal: normal}
+}
+
+// horizon bounds the normal coordinates that are worth a look. Beyond it lie
+// points so absurd under the prior that they would only crash the model.
+func (r *run) horizon() float64 {
+	if len(r.points) == 0 {
+		return math.Inf(1)
+	}
+	return 6 + 2*floats.Norm(r.highestPoint().z, math.Inf(1))
 }

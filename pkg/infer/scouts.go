@@ -56,7 +56,9 @@ func (r *run) scouts(m *layer.Mixture, level float64, from *round) scouts {
 func (r *run) unexplained(m *layer.Mixture, level float64, from *round) []int {
 	var candidates []int
 	for _, past := range r.rounds {
-		if past == from || past.Phase == exploring && from.Phase == exploring {
+		// Later points may have revealed a valley beside an early one.
+		isDue := level == r.bridge.goal() && r.dim <= 4 && r.count(inPhase(finishing)) < 3
+		if isDue || past == from || past.Phase == exploring && from.Phase == exploring {
 			for i := past.from; i < past.from+len(r.pooledOf(past)); i++ {
 				candidates = append(candidates, i)
 			}
@@ -121,7 +123,7 @@ func (r *run) peaks(candidates []int, from *round) scouts {
 // up if one of them is higher.
 func (r *run) survey(index int, onlyPeak bool) (s scout, isPeak bool) {
 	centre := &r.points[index]
-	near := newNeighbours(3*r.dim + 4)
+	near := newNeighbours(min(4*r.dim-1, 3*r.dim+4))
 	higher := math.Inf(1)
 	for i := max(0, len(r.points)-4*pooledPerRound); i < len(r.points); i++ {
 		if other := &r.points[i]; i != index {

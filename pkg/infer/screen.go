@@ -29,12 +29,7 @@ func (r *run) screened(s state, n int, g *guide, summits flow.Proposal) draft {
 	summitShare := min(0.3, float64(len(summits)*(3*r.dim+6))/float64(n))
 	s.Proposal = widened.With(summitShare, summits)
 
-	surplus := min(6+r.dim, 20)
-	candidates := s.Proposal.Sample(max(min(surplus*n, 2*largestRound), 2*n, 2048), r.rng)
-	logProposal, logWeights := s.Proposal.LogProb(candidates), g.logTargets(s.Level, candidates)
-	for i := range logWeights {
-		logWeights[i] = logRatio(logWeights[i], logProposal[i])
-	}
+	candidates, logProposal, logWeights := r.candidates(s, n, g)
 	odds, count := weights.Normalize(logWeights), float64(len(candidates))
 	floats.Scale(0.4, logWeights)
 	floats.AddScaled(odds, looseShare, weights.Normalize(logWeights))
@@ -60,4 +55,23 @@ func (r *run) screened(s state, n int, g *guide, summits flow.Proposal) draft {
 	logDensity := each(picked, func(i int) float64 { return logProposal[i] + math.Log(chances[i]*count/float64(n)) })
 	s.Screen = &screen{Candidates: len(candidates), LogDensity: kernel.Wrap(1, n, logDensity), Variance: variance, Form: g.form, Curvature: g.Curvature}
 	return draft{state: s, normal: each(picked, func(i int) []float64 { return slices.Clone(candidates[i]) })}
+}
+
+// candidates draws until they are worth well more than the n that will be
+// picked, or memory forbids. It returns their log-densities and log weights too.
+func (r *run) candidates(s state, n int, g *guide) (normal [][]float64, logProposal, logWeights []float64) {
+	const mostCoordinates = 20 << 20
+	step, wanted := max(min(8*n, 2*largestRound), 2*n, 2048), 0.7*float64(n)
+	if s.Phase == finishing {
+		wanted = 2 * float64(n)
+	}
+	for len(normal) == 0 || weights.ESS(weights.Clip(logWeights, lightClip)) < wanted && len(normal) < min(80*n, mostCoordinates/r.dim) {
+		more := s.Proposal.Sample(step, r.rng)
+		logMore := s.Proposal.LogProb(more)
+		for i, logTarget := range g.logTargets(s.Level, more) {
+			logWeights = append(logWeights, logRatio(logTarget, logMore[i]))
+		}
+		normal, logProposal = append(normal, more...), append(logProposal, logMore...)
+	}
+	return normal, logProposal, logWeights
 }

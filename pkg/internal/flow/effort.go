@@ -17,13 +17,14 @@ type effort struct {
 
 // carefulEffort offers more powers in few dimensions, where ridges are long and terms are cheap.
 func carefulEffort(dim int) effort {
-	e := effort{mostPoints: 2000 + 300*min(dim, 30), steps: 3, charge: 0.004, inherits: dim > 12, modesOnly: dim > 20}
+	e := effort{mostPoints: 2000 + 300*dim, steps: 3, charge: 0.004, inherits: dim > 12, modesOnly: dim > 20}
 	switch {
 	case dim <= 4:
 		e.richness = richness{products: 60, power: 7, mostCurved: dim}
 	case dim <= 12:
 		e.richness = richness{products: 120, power: 5, mostCurved: dim}
 	default:
+		e.mostPoints = min(600*dim, 20000)
 		e.richness = richness{products: 450, power: 3, mostCurved: 30}
 	}
 	return e
@@ -31,7 +32,7 @@ func carefulEffort(dim int) effort {
 
 func roughEffort(dim int) effort {
 	e := carefulEffort(dim)
-	e.mostPoints, e.steps, e.charge = e.mostPoints/3, 2, 0.06
+	e.mostPoints, e.steps, e.charge = min(e.mostPoints/3, 4000), 2, 0.06
 	e.mostCurved = min(e.mostCurved, 22)
 	e.inherits, e.modesOnly = dim > 4, dim > 12
 	if dim <= 12 {
