@@ -75,8 +75,12 @@ func (r *run) nextAim(p pool, from *round) state {
 	}
 	floor := float64(max(8*clipOnTheWay/5, min(4*r.dim, r.batch()/4)))
 	wanted := min(0.35*float64(r.batch()), 0.6*p.clippedESS(r.bridge, from.Level, clipOnTheWay))
-	if r.isEvent() {
+	switch {
+	case r.isEvent():
 		wanted = min(wanted, 0.15*float64(r.batch()))
+	case r.dim > 4 && r.dim <= 12 && r.efficiency(from) < 0.3:
+		// A map that fits badly loses tails at every step, and needs the time to learn.
+		wanted = min(0.7*float64(r.batch()), 0.8*p.clippedESS(r.bridge, from.Level, clipOnTheWay))
 	}
 	steady := 2 * p.clippedESS(r.bridge, from.Level, lightClip)
 	acceptable := func(level float64) bool {

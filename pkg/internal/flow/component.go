@@ -41,6 +41,7 @@ func fitComponent(c cloud, hint frameHint) (component, error) {
 	best, bestScore, trialRichness := frames[0], math.Inf(-1), quadratic
 	if c.dim() <= 3 {
 		trialRichness = c.richness
+		trialRichness.favoursEnds = false // scores must be comparable
 	}
 	for _, f := range frames {
 		if fit, err := fitInFrame(trial, f, trialRichness); err == nil && fit.score > bestScore {
@@ -67,6 +68,9 @@ func fitInFrame(c cloud, f frame, r richness) (component, error) {
 	fit := component{frame: f, score: -0.5 * float64(dim) * (1 + math.Log(2*math.Pi))}
 	conditionals, matrix := make([]layer.Conditional, dim), kernel.Matrix(f).T().Clone()
 	for k := range conditionals {
+		if k == 1 && r.favoursEnds {
+			fitter.favourEnds()
+		}
 		one := fitter.fit(k)
 		conditionals[k] = one.Conditional
 		fit.score += one.score - math.Log(scales[k])

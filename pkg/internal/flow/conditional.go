@@ -18,6 +18,8 @@ type richness struct {
 	products, power int
 	// mostCurved is how many coordinates, the last ones, may enter products.
 	mostCurved int
+	// favoursEnds fits later coordinates with more weight on the first one's tails.
+	favoursEnds bool
 }
 
 // mostReweighted is the largest dictionary that is searched whole more than once.
@@ -103,6 +105,20 @@ func (f *conditionalFitter) fit(k int) conditionalFit {
 		LogScaleRange: [2]float64{max(low-0.7*(high-low), -250), min(high+0.3*(high-low), 250)},
 		Range:         [2]float64{1.5*floats.Min(y) - 0.5, 1.5*floats.Max(y) + 0.5},
 	}}
+}
+
+// favourEnds tilts the weights by a function of the first coordinate, which leaves
+// the others' conditionals as they are. A ridge is lost from its ends, where a
+// plain fit is least exact.
+func (f *conditionalFitter) favourEnds() {
+	tilted := make([]float64, len(f.weights))
+	for i, y := range f.columns.Row(0) {
+		tilted[i] = f.weights[i] * math.Exp(0.3*min(y*y, 7))
+	}
+	floats.Scale(1/floats.Sum(tilted), tilted)
+	if kept := weights.PlainESS(tilted) / weights.PlainESS(f.weights); kept*f.count > 50 {
+		f.weights, f.count = tilted, f.count*min(1, kept)
+	}
 }
 
 func spreadOf(values []float64) float64 { return floats.Max(values) - floats.Min(values) }

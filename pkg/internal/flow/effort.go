@@ -22,7 +22,7 @@ func carefulEffort(dim int) effort {
 	case dim <= 4:
 		e.richness = richness{products: 60, power: 7, mostCurved: dim}
 	case dim <= 12:
-		e.richness = richness{products: 120, power: 5, mostCurved: dim}
+		e.richness = richness{products: 120, power: 7, mostCurved: dim, favoursEnds: true}
 	default:
 		e.mostPoints = min(600*dim, 20000)
 		e.richness = richness{products: 450, power: 3, mostCurved: 30}
