@@ -60,6 +60,9 @@ type command struct {
 	worked atomic.Bool
 	// holdsBack is set if replies appear only at the end of the input.
 	holdsBack atomic.Bool
+	// flushes is set once a reply has come without a nudge. A later one that seems
+	// to need it was only read late, on an overloaded machine.
+	flushes atomic.Bool
 	// readsAhead is set if the program waits for input while it works.
 	readsAhead atomic.Bool
 	// mimicsReplies is set if its ordinary chatter looks like flawed replies.

@@ -120,10 +120,13 @@ func (w *watch) replied() *reply {
 	switch {
 	case flaw != "" && !w.mimicsReplies.Load():
 		w.mimicsReplies.Store(true)
-	case !w.inputEnded() || w.holdsBack.Load():
+	case !w.inputEnded():
+		w.flushes.Store(true)
+		w.holdsBack.Store(false)
+	case w.holdsBack.Load():
 	case !w.justNudged():
 		w.readsAhead.Store(true)
-	case !w.holdsBack.Swap(true):
+	case !w.flushes.Load() && !w.holdsBack.Swap(true):
 		w.Log.Warn("the simulator's reply came only when its input was closed, so it is now started anew for each point, " +
 			"which is slow; flush its output after each reply")
 	}

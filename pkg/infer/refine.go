@@ -24,8 +24,8 @@ func (a *annealer) refine(ctx context.Context, m *layer.Mixture, n int) (*layer.
 	switch efficiency := weights.ESS(weights.Clip(logWeights, lightClip)) / float64(len(draws)); {
 	case efficiency == 0:
 		return m, nil
-	case a.dim > 20 && (a.guide.doubt > 1 || efficiency > 0.12 && efficiency < 0.4):
-		// The surrogate is still too rough, or the map as good as a dear fit would make it.
+	case a.dim > 20 && (a.guide.doubt > 1 || efficiency > 0.12 && efficiency < 0.4 || efficiency > 0.03 && len(a.rounds)%3 > 0):
+		// The surrogate is still too rough, or the map good enough not to need a dear fit in every round.
 		return a.polish(ctx, sample)
 	case efficiency < 0.12:
 		sample = a.chained(draws, logWeights, m, n)

@@ -25,7 +25,7 @@ func carefulEffort(dim int) effort {
 		e.richness = richness{products: 120, power: 7, mostCurved: dim, favoursEnds: true}
 	default:
 		e.mostPoints = min(600*dim, 20000)
-		e.richness = richness{products: 450, power: 3, mostCurved: 30}
+		e.richness = richness{products: 720, power: 3, mostCurved: 38}
 	}
 	return e
 }
