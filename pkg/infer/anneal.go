@@ -158,4 +158,3 @@ func (a *annealer) moved(particles []particle, t float64, proposal flow.Proposal
 	}
 	return append(visited, particles...), 0.6 * min(1, 0.3+travelled)
 }
-

@@ -44,7 +44,7 @@ func TestAnImpossibleEventEndsSoonWithTheClosestMargin(t *testing.T) {
 	box := must(dist.NewPrior(dist.Vector("x", 2, dist.Uniform(0, 1))))
 	for name, margin := range map[string]func(x []float64) float64{
 		"beyond a bound": func(x []float64) float64 { return x[0] + x[1] - 2.5 },
-		"above a summit": func(x []float64) float64 { return -0.5 - math.Pow(x[0]-0.3, 2) - math.Pow(x[1]-0.6, 2) },
+		"above a summit": func(x []float64) float64 { return -0.5 - (x[0]-0.3)*(x[0]-0.3) - (x[1]-0.6)*(x[1]-0.6) },
 		"flat":           func([]float64) float64 { return -0.5 },
 	} {
 		_, err := infer.Event(t.Context(), plain(box, margin), infer.Options{Seed: 1})

@@ -42,7 +42,7 @@ func ExamplePosterior_schedule() {
 	result, err := infer.Posterior(context.Background(), infer.Problem{
 		Prior: prior,
 		LogLikelihood: func(x []float64) (float64, error) {
-			return -x[0]*x[0] - math.Pow(x[1]-x[0], 2), nil
+			return -x[0]*x[0] - (x[1]-x[0])*(x[1]-x[0]), nil
 		},
 	}, infer.Options{Seed: 1, Schedule: schedule})
 	if err != nil {

@@ -118,9 +118,9 @@ func TestBadProblemsAndOptionsAreRefused(t *testing.T) {
 
 func TestAModelThatAlwaysFailsEndsSoonWithItsReason(t *testing.T) {
 	for want, fail := range map[string]func([]float64) (float64, error){
-		"no licence":   func([]float64) (float64, error) { return 0, errors.New("no licence") },
-		"out of range": func(x []float64) (float64, error) { return x[len(x)], nil },
-		"NaN":          func([]float64) (float64, error) { return math.NaN(), nil },
+		"no licence":    func([]float64) (float64, error) { return 0, errors.New("no licence") },
+		"lost the mesh": func([]float64) (float64, error) { panic("lost the mesh") },
+		"NaN":           func([]float64) (float64, error) { return math.NaN(), nil },
 	} {
 		problem, calls := counting(infer.Problem{Prior: normalPrior(2, 1), LogLikelihood: fail})
 		if _, err := infer.Posterior(t.Context(), problem, infer.Options{}); err == nil || !strings.Contains(err.Error(), want) || calls.Load() > 600 {

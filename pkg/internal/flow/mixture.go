@@ -137,7 +137,7 @@ func split(c cloud, share []float64, hint frameHint, rng *rand.Rand) (shares, fl
 	// A light part may still hide two modes, which gain about log 2.
 	part.charge = min(c.charge/mass, 0.2)
 	part = part.thinned(300 + 60*c.dim())
-	part.richness.products = min(part.richness.products, 50)
+	part.products = min(part.products, 50)
 	halves := bisect(part, rng)
 	if halves == nil || c.modesOnly && overlap(part, halves) > 0.01 {
 		return nil, 0
