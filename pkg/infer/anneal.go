@@ -123,7 +123,7 @@ func (a *annealer) strategies(m *layer.Mixture, step int, isLast bool) []flow.St
 }
 
 func (a *annealer) sample(particles []particle, from, to float64, start *layer.Mixture) flow.Sample {
-	const gradientPoints = 200
+	const gradientPoints = 300
 	sample := flow.NewSample(placesOf(particles), logDensities(particles, to), logDensities(particles, from), 3)
 	sample.Start = start
 	if a.dim > 12 {

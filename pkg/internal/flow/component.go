@@ -11,6 +11,9 @@ import (
 // leastCount is the fewest effective points that get a map of their own.
 const leastCount = 2.5
 
+// Above this dimension a trial fit is too coarse to overrule a hinted frame.
+const mostSearchedDim = 40
+
 var (
 	errTooFewPoints = errors.New("flow: too few points to fit a map")
 
@@ -30,7 +33,7 @@ func fitComponent(c cloud, hint frameHint) (component, error) {
 	if c.count < leastCount {
 		return component{}, errTooFewPoints
 	}
-	if hint.binding {
+	if hint.binding || hint.Rows > mostSearchedDim {
 		return fitInFrame(c, hint.frame, c.richness)
 	}
 	trial := c.thinned(150 + 30*c.dim())

@@ -9,6 +9,9 @@ import (
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
+// A fit with manyProducts is dense, and then pays at most denseCost for a term.
+const manyProducts, denseCost = 40, 1.1
+
 // design is a dictionary of monomials evaluated at weighted points, from which
 // regress picks the few that explain a response.
 type design struct {
@@ -60,12 +63,10 @@ func (d *design) regress(response []float64, linearFirst bool) regression {
 			s.sweep(j)
 		}
 	}
-	for range 3 * len(d.dictionary) {
-		j := d.bestMove(s, most)
-		if j == 0 {
-			break
-		}
-		s.sweep(j)
+	d.search(s, most, math.Inf(1))
+	// Where many terms have proved real, the next ones are likely to be real too.
+	if products := s.size - d.linearAmong(s.included); products >= manyProducts {
+		d.search(s, most, denseCost)
 	}
 	fit := regression{included: s.included, fitted: make([]float64, len(response))}
 	for j, m := range d.dictionary {
@@ -79,12 +80,31 @@ func (d *design) regress(response []float64, linearFirst bool) regression {
 	return fit
 }
 
+func (d *design) search(s *sweeper, most int, highestCost float64) {
+	for range 3 * len(d.dictionary) {
+		j := d.bestMove(s, most, highestCost)
+		if j == 0 {
+			return
+		}
+		s.sweep(j)
+	}
+}
+
+func (d *design) linearAmong(included []bool) (n int) {
+	for j, m := range d.dictionary {
+		if included[j] && len(m.factors) < 2 {
+			n++
+		}
+	}
+	return n
+}
+
 // bestMove returns the term whose entry or exit gains most, or 0 if none gains.
-func (d *design) bestMove(s *sweeper, most int) int {
+func (d *design) bestMove(s *sweeper, most int, highestCost float64) int {
 	best, bestGain := 0, 1e-9
 	freedom, residual := max(d.count-float64(s.size)-1, 0.5), s.residual()
 	for j := 1; j < len(d.dictionary); j++ {
-		cost := d.dictionary[j].cost
+		cost := min(d.dictionary[j].cost, highestCost)
 		if s.included[j] {
 			cost = -cost
 		} else if s.size >= most || !s.independent(j) {
