@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
@@ -145,7 +146,30 @@ func (f *finalDraws) hasHeavyTail() bool {
 }
 
 // isSound says that no check asks for a further map.
-func (f *finalDraws) isSound() bool { return f.missed == 0 && !f.hasHeavyTail() && !f.isImproving }
+func (f *finalDraws) isSound() bool {
+	return f.missed == 0 && !f.hasHeavyTail() && !f.isImproving && !f.hasShakySpread()
+}
+
+// hasShakySpread says that some coordinate's standard deviation rests on a few
+// heavy draws in a long tail, which the ESS alone does not show.
+func (f *finalDraws) hasShakySpread() bool {
+	// A normal posterior's has a relative error of 0.7/√ESS.
+	limit := 2.3 / math.Sqrt(min(f.ess, defaultPosteriorESS))
+	w := weights.Normalize(f.logWeights)
+	for k := range f.points[0].z {
+		values := each(f.points, func(p point) float64 { return p.z[k] })
+		mean, variance := stat.PopMeanVariance(values, w)
+		var squares float64
+		for i, v := range values {
+			influence := w[i] * ((v-mean)*(v-mean)/variance - 1) / 2
+			squares += influence * influence
+		}
+		if squares > limit*limit {
+			return true
+		}
+	}
+	return false
+}
 
 // logEvidence returns the estimate with its standard error.
 func (f *finalDraws) logEvidence() (estimate, se float64) {
