@@ -41,6 +41,10 @@ func (w *watch) await(ctx context.Context) *reply {
 	w.began = w.sent
 	const first, longest = 20 * time.Millisecond, time.Second
 	timer := time.NewTimer(first)
+	if w.flushes.Load() && (w.Timeout == 0 || w.Timeout > 4*longest) {
+		// A look at a process is dear with hundreds of slots, and this program has behaved.
+		timer.Reset(longest / 2)
+	}
 	defer timer.Stop()
 	var nudgeAt <-chan struct{}
 	if w.holdsBack.Load() {
