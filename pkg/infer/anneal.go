@@ -91,11 +91,11 @@ func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*laye
 		if isLagging && step < mostSteps {
 			next = t
 		}
+		if step == 0 && a.stillServes(particles, next == 1) {
+			return m, nil
+		}
 		sample := a.sample(particles, t, next, m)
 		sample.Worth, sample.Rough = worth, true
-		if step == 0 && a.beta == a.footing().Level && (next == 1 || a.beta == 1 && weights.ESS(reweigh(particles, 0, 1)) > 40 && a.dim > 20) {
-			return m, nil // the map was made for this temperature, and still serves
-		}
 		var err error
 		if m, err = a.fitMap(ctx, sample, a.strategies(m, step, next == 1)...); next == 1 || err != nil {
 			return m, err
@@ -106,6 +106,15 @@ func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*laye
 		particles, worth = a.moved(survivors, next, searching(m))
 		t, isLagging = next, isClimbing(before, reweigh(particles, 0, 1))
 	}
+}
+
+// stillServes says that the last map, whose draws these are, was made for this
+// temperature and needs no rough replacement. In many dimensions none would be better.
+func (a *annealer) stillServes(draws []particle, isClose bool) bool {
+	if a.beta != a.footing().Level {
+		return false
+	}
+	return isClose || a.beta == 1 && a.dim > 20 && weights.ESS(reweigh(draws, 0, 1)) > 40
 }
 
 // strategies looks for new components and frames now and then, and in many

@@ -34,11 +34,8 @@ func (r *run) isGuided(from *round) bool {
 // planGuided is a round chosen with a surrogate's help. It reports false if the
 // surrogate is of no use.
 func (r *run) planGuided(ctx context.Context, from *round) (next draft, ok bool, err error) {
-	stalls := 0
-	if from.Screen != nil && r.efficiency(from) < poorEfficiency {
-		stalls = from.Stalls + 1
-	}
-	if !r.mustRush() && (stalls > patienceWithGuide+r.dim/8 || r.count(inPhase(guiding)) > patienceWithGuidance) {
+	stalls := r.guidedStalls(from)
+	if !r.mustRush() && r.guideHasFailed(from, stalls) {
 		return draft{}, false, nil
 	}
 	g, err := r.train(ctx, from)
@@ -73,6 +70,26 @@ func (r *run) planGuided(ctx context.Context, from *round) (next draft, ok bool,
 	}
 	s, n := r.begin(stage, aim, size)
 	return r.screened(s, n, g, summits), true, nil
+}
+
+// guidedStalls counts the poor rounds in a row, on the way or at the goal.
+func (r *run) guidedStalls(from *round) int {
+	switch {
+	case from.Screen == nil || r.efficiency(from) >= poorEfficiency:
+		return 0
+	case from.Phase == finishing && r.count(inPhase(finishing)) == 1:
+		return 1
+	}
+	return from.Stalls + 1
+}
+
+// guideHasFailed is more patient on the way, where rounds are small, and a
+// surrogate in many dimensions is poor until the region has shrunk.
+func (r *run) guideHasFailed(from *round, stalls int) bool {
+	if from.Phase == finishing {
+		return stalls > patienceWithGuide+r.dim/16
+	}
+	return stalls > patienceWithGuide+r.dim || r.count(inPhase(guiding)) > patienceWithGuidance
 }
 
 // firstLevel is the temperature at which a quarter of the prior's draws still count.

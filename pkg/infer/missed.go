@@ -33,10 +33,11 @@ func (r *run) missedMass(f *finalDraws) (mass float64, strays []int) {
 		shares[strays[k]] = math.Exp(logPosterior(strays[k]) - logCover)
 		mass += shares[strays[k]]
 	}
-	if mass <= noticeableMass {
+	slices.SortStableFunc(strays, func(a, b int) int { return cmp.Compare(shares[b], shares[a]) })
+	// One point alone is a noisy witness.
+	if len(strays) == 0 || mass-shares[strays[0]]/2 <= noticeableMass {
 		return 0, nil
 	}
-	slices.SortStableFunc(strays, func(a, b int) int { return cmp.Compare(shares[b], shares[a]) })
 	return mass, strays[:min(len(strays), mostScouts/3)]
 }
 
