@@ -13,8 +13,6 @@ func newNeighbours(most int) *neighbours {
 	return &neighbours{most: most, indices: make([]int, 0, most+1), squares: make([]float64, 0, most+1)}
 }
 
-func (n *neighbours) farthest() float64 { return n.squares[len(n.squares)-1] }
-
 func (n *neighbours) offer(index int, squaredDistance float64) {
 	if len(n.squares) < n.most || squaredDistance < n.squares[n.most-1] {
 		n.insert(index, squaredDistance)

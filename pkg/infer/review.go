@@ -29,7 +29,7 @@ func (r *run) review() error {
 	r.final = r.gatherFinal()
 	f := r.final
 	if f != nil && !r.last().Rushed && f.ess >= float64(max(r.ESS, leastFinalDraws)) {
-		if f.isSound() || r.roundsWithEnoughDraws() > patienceWithChecks || r.room() == 0 {
+		if f.isSound() || r.roundsWithEnoughDraws() > patience(f) || r.room() == 0 {
 			return &ending{status: Converged}
 		}
 	}
@@ -42,6 +42,14 @@ func (r *run) review() error {
 		return r.hopeless()
 	}
 	return nil
+}
+
+// patience is greater where giving up would make the result unreliable.
+func patience(f *finalDraws) int {
+	if f.hasHeavyTail() {
+		return 3 * patienceWithChecks
+	}
+	return patienceWithChecks
 }
 
 // roundsWithEnoughDraws counts the final rounds that began when those before

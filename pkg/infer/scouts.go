@@ -39,13 +39,13 @@ func (r *run) scouts(m *layer.Mixture, level float64, from *round) scouts {
 	var found scouts
 	if r.final != nil {
 		for _, i := range r.final.strays {
-			s, _ := r.survey(i, false)
+			s, _ := r.survey(i, 0)
 			s.hope = 0
 			found = append(found, s)
 		}
 	}
 	if r.dim <= mostScoutedDim && !r.isEvent() {
-		found = append(found, r.peaks(r.unexplained(m, level, from), from)...)
+		found = append(found, r.peaks(r.unexplained(m, level, from), level, from)...)
 	}
 	slices.SortStableFunc(found, func(a, b scout) int { return cmp.Compare(b.hope, a.hope) })
 	return found[:min(len(found), mostScouts)]
@@ -94,11 +94,16 @@ func (r *run) unexplained(m *layer.Mixture, level float64, from *round) []int {
 
 // peaks keeps the candidates that beat all their neighbours, unless they are
 // at the top of their hill.
-func (r *run) peaks(candidates []int, from *round) scouts {
+func (r *run) peaks(candidates []int, level float64, from *round) scouts {
+	count := r.neighbourCount()
+	if level == r.bridge.goal() && r.dim <= 4 && from.Phase != finishing && !r.isGuided(from) {
+		// On the slope of a wide mode, a narrow one's flank beats only its closest neighbours.
+		count = r.dim + 1
+	}
 	surveyed := make(scouts, len(candidates))
 	kernel.InChunks(len(candidates), 64, func(first, end int) {
 		for k := first; k < end; k++ {
-			if s, isPeak := r.survey(candidates[k], true); isPeak {
+			if s, isPeak := r.survey(candidates[k], count); isPeak {
 				surveyed[k] = s
 			}
 		}
@@ -119,11 +124,12 @@ func (r *run) peaks(candidates []int, from *round) scouts {
 	return found
 }
 
-// survey compares a point with its nearest neighbours. With onlyPeak it gives
-// up if one of them is higher.
-func (r *run) survey(index int, onlyPeak bool) (s scout, isPeak bool) {
+func (r *run) neighbourCount() int { return min(4*r.dim-1, 3*r.dim+4) }
+
+// survey compares a point with its neighbours, and says whether it beats so many of the nearest.
+func (r *run) survey(index, toBeat int) (s scout, isPeak bool) {
 	centre := &r.points[index]
-	near := newNeighbours(min(4*r.dim-1, 3*r.dim+4))
+	near := newNeighbours(r.neighbourCount())
 	higher := math.Inf(1)
 	for i := max(0, len(r.points)-4*pooledPerRound); i < len(r.points); i++ {
 		if other := &r.points[i]; i != index {
@@ -134,7 +140,7 @@ func (r *run) survey(index int, onlyPeak bool) (s scout, isPeak bool) {
 			}
 		}
 	}
-	if len(near.indices) == 0 || onlyPeak && higher <= near.farthest() {
+	if len(near.indices) == 0 || toBeat > 0 && higher <= near.squares[min(toBeat, len(near.squares))-1] {
 		return scout{index: index, centre: centre.z, reach: 1}, false
 	}
 	values := each(near.indices, func(i int) float64 { return r.points[i].LogLikelihood })
