@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/internal/flow"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
@@ -100,11 +101,10 @@ func (r *run) equalDraws(f *finalDraws) [][]float64 {
 	rng := rand.New(rand.NewPCG(r.Seed, math.MaxUint64))
 	w := weights.Normalize(f.logWeights)
 	// Along the first parameter, neighbours' rounding errors cancel.
-	order := make([]int, len(w))
-	floats.ArgsortStable(each(f.points, func(p point) float64 { return p.z[0] }), order)
+	along := order.Rising(each(f.points, func(p point) float64 { return p.z[0] }))
 	rows := max(r.ESS, int(math.Ceil(min(1.5*f.ess, float64(len(w))))))
-	draws := each(weights.Resample(each(order, func(i int) float64 { return w[i] }), rows, rng), func(k int) []float64 {
-		return slices.Clone(f.points[order[k]].x)
+	draws := each(weights.Resample(each(along, func(i int) float64 { return w[i] }), rows, rng), func(k int) []float64 {
+		return slices.Clone(f.points[along[k]].x)
 	})
 	rng.Shuffle(len(draws), func(i, j int) { draws[i], draws[j] = draws[j], draws[i] })
 	return draws
@@ -126,11 +126,9 @@ func (r *run) mapEfficiency(f *finalDraws) float64 {
 	for i, p := range points {
 		ratios[i] = math.Exp(r.logTarget(r.bridge.goal(), p) - logEvidence - ratios[i])
 	}
-	order := make([]int, len(ratios))
-	floats.ArgsortStable(ratios, order)
 	var chance, mass, squares float64
-	for k, ratio := range slices.Backward(ratios) {
-		if weight := w[order[k]]; weight > 0 {
+	for _, i := range order.Falling(ratios) {
+		if weight, ratio := w[i], ratios[i]; weight > 0 {
 			if chance += weight / ratio; chance > 1.0/mapDraws {
 				mass, squares = mass+weight, squares+weight*ratio
 			}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/internal/flow"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
@@ -44,10 +45,7 @@ func (r *run) hiddenByFailures(f *finalDraws) (share float64, examples []point) 
 		}
 	})
 	hidden := min(floats.Sum(masses)*float64(r.failed)/float64(len(failed)), 1e6)
-	order := make([]int, len(masses))
-	floats.ArgsortStable(masses, order)
-	slices.Reverse(order)
-	return hidden / (1 + hidden), each(order[:min(len(order), mostExamples)], func(i int) point { return failed[i] })
+	return hidden / (1 + hidden), each(order.Falling(masses)[:min(len(masses), mostExamples)], func(i int) point { return failed[i] })
 }
 
 // thinned returns at most n of the points, evenly spaced.

@@ -1,7 +1,6 @@
 package infer
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/internal/flow"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/surrogate"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
@@ -160,7 +160,7 @@ func (r *run) trainingSet(from *round) (points []point, focus []float64) {
 	if len(points) > most {
 		points = r.mostInstructive(points, from, most)
 	}
-	first := slices.MaxFunc(naturalNumbers(len(points)), func(a, b int) int { return cmp.Compare(points[a].LogLikelihood, points[b].LogLikelihood) })
+	first := floats.MaxIdx(each(points, func(p point) float64 { return p.LogLikelihood }))
 	points[0], points[first] = points[first], points[0]
 	// The next rounds will be where the better half of the latest points are.
 	latest := each(r.pointsOf(r.last()), func(p point) float64 { return p.LogLikelihood })
@@ -184,20 +184,10 @@ func (r *run) trainingSet(from *round) (points []point, focus []float64) {
 // mostInstructive keeps n of the points in their order: first those that were
 // drawn far too seldom for their density, which is where a surrogate erred.
 func (r *run) mostInstructive(points []point, from *round, n int) []point {
-	order := naturalNumbers(len(points))
-	logWeights := r.logWeights(from.Level, points)
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(logWeights[b], logWeights[a]) })
-	slices.Sort(order[n/4:])
-	slices.Sort(order[:n])
-	return each(order[:n], func(i int) point { return points[i] })
-}
-
-func naturalNumbers(n int) []int {
-	numbers := make([]int, n)
-	for i := range numbers {
-		numbers[i] = i
-	}
-	return numbers
+	kept := order.Falling(r.logWeights(from.Level, points))
+	slices.Sort(kept[n/4:])
+	slices.Sort(kept[:n])
+	return each(kept[:n], func(i int) point { return points[i] })
 }
 
 // informed returns a basis ordered from the direction that the data inform

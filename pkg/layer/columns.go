@@ -3,29 +3,26 @@ package layer
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/internal/warp"
 )
 
-// columns transforms each coordinate by itself.
+// columns leaves the given leading coordinates alone, and warps each other by itself.
 type columns struct {
 	Given int         `json:"given,omitempty"`
 	Warps []warp.Warp `json:"warps"`
 }
 
-// NewColumns returns the layer that package learn puts next to the data. It
-// leaves the given number of leading coordinates alone, and has a warp for each other.
-func NewColumns(given int, warps []warp.Warp) (Layer, error) {
-	if given < 0 || len(warps) == 0 || given+len(warps) < 0 {
-		return nil, errors.New("layer: a columns layer needs a warp, and a given count of 0 or more")
+func (c *columns) check() error {
+	if c.Given < 0 || len(c.Warps) == 0 || c.Dim() < 0 {
+		return errors.New("layer: a columns layer needs a warp, and a given count of 0 or more")
 	}
-	for j, w := range warps {
+	for j, w := range c.Warps {
 		if !w.Valid() {
-			return nil, fmt.Errorf("layer: warp %d must be finite, with a positive width and scale", j+1)
+			return fmt.Errorf("layer: warp %d must be finite, with a positive width and scale", j+1)
 		}
 	}
-	return &columns{Given: given, Warps: slices.Clone(warps)}, nil
+	return nil
 }
 
 func (c *columns) Dim() int { return c.Given + len(c.Warps) }

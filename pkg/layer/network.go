@@ -17,18 +17,18 @@ type network struct {
 	conditionals []*mdn.Conditional
 }
 
+// networkRecord has a list of experts for each coordinate after the given leading ones.
 type networkRecord struct {
 	Given        int            `json:"given,omitempty"`
 	Conditionals [][]mdn.Expert `json:"conditionals"`
 }
 
-// NewNetwork returns the layer that package learn fits. It leaves the given
-// number of leading coordinates alone, and has a list of experts for each other.
-func NewNetwork(given int, conditionals [][]mdn.Expert) (Layer, error) {
+func newNetwork(stored networkRecord) (Layer, error) {
+	given, conditionals := stored.Given, stored.Conditionals
 	if given < 0 || len(conditionals) == 0 {
 		return nil, errors.New("layer: a network layer needs a conditional, and a given count of 0 or more")
 	}
-	n := &network{stored: networkRecord{Given: given, Conditionals: conditionals}}
+	n := &network{stored: stored}
 	for j, experts := range conditionals {
 		if len(experts) == 0 || len(experts) > maxExperts {
 			return nil, fmt.Errorf("layer: conditional %d has %d experts, but must have 1 to %d", j+1, len(experts), maxExperts)

@@ -24,9 +24,9 @@ func (r record) layer() (Layer, error) {
 	case r.Triangular != nil:
 		return NewTriangular(r.Triangular)
 	case r.Columns != nil:
-		return NewColumns(r.Columns.Given, r.Columns.Warps)
+		return r.Columns, r.Columns.check()
 	case r.Network != nil:
-		return NewNetwork(r.Network.Given, r.Network.Conditionals)
+		return newNetwork(*r.Network)
 	default:
 		return nil, errors.New("it is of no kind that this release knows")
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/mdn"
 	"github.com/knothe-maps/knothe/pkg/internal/normal"
 	"github.com/knothe-maps/knothe/pkg/internal/warp"
-	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
 // Column transforms bend a tight linear relation, which later layers then follow
@@ -91,19 +90,6 @@ func (s *sample) crossValidate(points [][]float64, byFold []mdn.Expert) []float6
 		}
 	}
 	return logProb
-}
-
-// triangularMap returns the map of the columns after the given ones, each with its warp and its experts.
-func triangularMap(given int, warps []warp.Warp, conditionals [][]mdn.Expert) (*layer.Map, error) {
-	columns, err := layer.NewColumns(given, warps)
-	if err != nil {
-		return nil, err
-	}
-	network, err := layer.NewNetwork(given, conditionals)
-	if err != nil {
-		return nil, err
-	}
-	return layer.NewMap(columns.Dim(), columns, network)
 }
 
 func warped(rows [][]float64, warps []warp.Warp) [][]float64 {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/rounding"
 )
 
@@ -77,16 +78,13 @@ func (s *sample) assignFolds(group []int, groups int, rng *rand.Rand) {
 
 // groupRepeats numbers the distinct rows in order of first appearance.
 func groupRepeats(rows [][]float64) (group []int, groups int) {
-	order := make([]int, len(rows))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortFunc(order, func(a, b int) int { return cmp.Or(slices.Compare(rows[a], rows[b]), a-b) })
+	sorted := order.Natural(len(rows))
+	slices.SortFunc(sorted, func(a, b int) int { return cmp.Or(slices.Compare(rows[a], rows[b]), a-b) })
 	first := make([]int, len(rows))
-	for k, i := range order {
+	for k, i := range sorted {
 		first[i] = i
-		if k > 0 && slices.Equal(rows[i], rows[order[k-1]]) {
-			first[i] = first[order[k-1]]
+		if k > 0 && slices.Equal(rows[i], rows[sorted[k-1]]) {
+			first[i] = first[sorted[k-1]]
 		}
 	}
 	group = make([]int, len(rows))

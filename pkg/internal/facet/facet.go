@@ -9,6 +9,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 )
 
 const mostPlanes = 8
@@ -37,13 +39,13 @@ func Fit(points [][]float64, values []float64) []Plane {
 	if len(points) == 0 || len(points) < 4*s.leastPoints() {
 		return nil
 	}
-	whole, ok := s.regress(ascending(values))
+	whole, ok := s.regress(order.Rising(values))
 	if !ok {
 		return nil
 	}
 	planes, errors := []Plane{whole}, make([]float64, len(points))
 	for loss := s.loss(planes, errors); len(planes) < mostPlanes && loss > 1e-9*floats.Dot(values, values); loss = s.loss(planes, errors) {
-		grown := s.grow(planes, ascending(errors), 0.9*loss)
+		grown := s.grow(planes, order.Rising(errors), 0.9*loss)
 		if grown == nil {
 			break
 		}
@@ -62,7 +64,7 @@ func (s sample) grow(planes []Plane, byError []int, limit float64) []Plane {
 		for k, i := range underrated {
 			alignment[k] = floats.Dot(s.points[i], s.points[seed])
 		}
-		aligned := ascending(alignment)[len(underrated)-s.leastPoints():]
+		aligned := order.Rising(alignment)[len(underrated)-s.leastPoints():]
 		for k, at := range aligned {
 			aligned[k] = underrated[at]
 		}
@@ -73,12 +75,6 @@ func (s sample) grow(planes []Plane, byError []int, limit float64) []Plane {
 		}
 	}
 	return nil
-}
-
-func ascending(values []float64) []int {
-	order := make([]int, len(values))
-	floats.ArgsortStable(slices.Clone(values), order)
-	return order
 }
 
 type sample struct {

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
@@ -40,20 +41,12 @@ func inheritedFrame(m *layer.Mixture, otherwise frameHint) frameHint {
 	return frameHint{frame: frame(kernel.FromRows(axes[:dim])), binding: true}
 }
 
-func permutation(order []int) frame {
-	basis := kernel.New(len(order), len(order))
-	for k, j := range order {
+func permutation(axes []int) frame {
+	basis := kernel.New(len(axes), len(axes))
+	for k, j := range axes {
 		basis.Set(k, j, 1)
 	}
 	return frame(basis)
-}
-
-func naturalOrder(dim int) []int {
-	order := make([]int, dim)
-	for k := range order {
-		order[k] = k
-	}
-	return order
 }
 
 // standardize returns the points' coordinates in the frame, one a row, with
@@ -80,7 +73,7 @@ func (f frame) standardize(c cloud, mean []float64) (columns kernel.Matrix, scal
 // first; the parameters' own order; and their order by dependence.
 func candidateFrames(c cloud) []frame {
 	mean, covariance := Moments(c.points, c.weights)
-	frames := []frame{permutation(naturalOrder(c.dim()))}
+	frames := []frame{permutation(order.Natural(c.dim()))}
 	if c.dim() == 1 {
 		return frames
 	}
@@ -90,24 +83,28 @@ func candidateFrames(c cloud) []frame {
 	if _, axes, ok := kernel.Eigen(covariance); ok && c.count > 3*float64(c.dim()) {
 		frames = append(frames, frame(axes))
 	}
-	order := naturalOrder(c.dim())
 	if c.dim() > 20 {
-		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(covariance.At(b, b), covariance.At(a, a)) })
-	} else if c.dim() > 2 {
-		gains := nonlinearGains(c, mean)
-		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(gains[a], gains[b]) })
+		variances := make([]float64, c.dim())
+		for j := range variances {
+			variances[j] = covariance.At(j, j)
+		}
+		return append(frames, permutation(order.Falling(variances)))
 	}
-	if slices.IsSorted(order) && c.dim() <= 20 {
-		slices.Reverse(order)
+	axes := order.Natural(c.dim())
+	if c.dim() > 2 {
+		axes = order.Rising(nonlinearGains(c, mean))
 	}
-	return append(frames, permutation(order))
+	if slices.IsSorted(axes) {
+		slices.Reverse(axes)
+	}
+	return append(frames, permutation(axes))
 }
 
 // nonlinearGains says how much better than a linear model a quadratic one with a
 // varying scale explains each coordinate from all the others.
 func nonlinearGains(c cloud, mean []float64) []float64 {
 	last := c.dim() - 1
-	columns, _ := permutation(naturalOrder(c.dim())).standardize(c, mean)
+	columns, _ := permutation(order.Natural(c.dim())).standardize(c, mean)
 	fitter := conditionalFitter{columns: columns, weights: c.weights, count: c.count, richness: richness{products: 50, power: 2}}
 	defer fitter.release()
 	gains := make([]float64, c.dim())

@@ -1,13 +1,13 @@
 package flow
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 	"github.com/knothe-maps/knothe/pkg/layer"
 	"github.com/knothe-maps/knothe/pkg/sdp"
@@ -172,7 +172,7 @@ func skewedDirections(data layer.Data, rank int, alongAxes bool) [][]float64 {
 		}
 		marginal[j] = second*second/2 + third*third/6 + fourth*fourth/24
 	}
-	axes := largestFirst(marginal)[:min(dim, mostAxes)]
+	axes := order.Falling(marginal)[:min(dim, mostAxes)]
 	energy := thirdMomentEnergy(columns, axes, excess)
 	diagonal := make([]float64, len(axes))
 	for a, j := range axes {
@@ -181,7 +181,7 @@ func skewedDirections(data layer.Data, rank int, alongAxes bool) [][]float64 {
 	}
 	_, vectors, ok := kernel.Eigen(energy)
 	if alongAxes || !ok {
-		vectors = kernel.Matrix(permutation(largestFirst(diagonal)))
+		vectors = kernel.Matrix(permutation(order.Falling(diagonal)))
 	}
 	directions := kernel.New(rank, dim)
 	for r := range rank {
@@ -211,10 +211,4 @@ func thirdMomentEnergy(columns kernel.Matrix, axes []int, w []float64) kernel.Ma
 		}
 	}
 	return kernel.Gram(kernel.Mul(weighted, products.T()))
-}
-
-func largestFirst(values []float64) []int {
-	order := naturalOrder(len(values))
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(values[b], values[a]) })
-	return order
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 )
 
 // Normalize returns weights that sum to 1, or zeros if none is positive.
@@ -118,15 +120,13 @@ func Inclusion(w []float64, n int) []float64 {
 
 // Quantile returns the smallest value at which the weights' running share reaches p.
 func Quantile(p float64, values, w []float64) float64 {
-	sorted, order := slices.Clone(values), make([]int, len(values))
-	floats.ArgsortStable(sorted, order)
 	remaining := p * floats.Sum(w)
-	for i, at := range order {
+	for _, at := range order.Rising(values) {
 		if remaining -= w[at]; remaining <= 0 && w[at] > 0 {
-			return sorted[i]
+			return values[at]
 		}
 	}
-	return sorted[len(sorted)-1]
+	return slices.Max(values)
 }
 
 // LargestStep returns about the largest exponent in [from, 1] that is
