@@ -119,6 +119,24 @@ func TestRoundedAndRepeatedRowsEarnNoSpikes(t *testing.T) {
 }
 
 // BenchmarkRows shows how the cost of the default settings grows with the rows.
+func TestDrawsKeepTheSpreadOfSpikyColumns(t *testing.T) {
+	heavy(t)
+	// Each column is often zero, and otherwise follows the one before it.
+	table := source(func(rng *rand.Rand) []float64 {
+		row := []float64{rng.ExpFloat64(), 0, 0, 0}
+		for j := 1; j < len(row); j++ {
+			if rng.IntN(2) == 0 {
+				row[j] = math.Exp(0.5*rng.NormFloat64()) * (1 + row[j-1])
+			}
+		}
+		return row
+	}).table(400, 1)
+	draws := must(density(t, table, learn.Options{}).Model.Sample(50000, nil, seeded(2)))
+	for j, name := range table.Names {
+		expectNear(t, "the sd of "+name+" over the data's", stat.StdDev(column(draws, j), nil)/stat.StdDev(column(table.Rows, j), nil), 1, 0.25)
+	}
+}
+
 func BenchmarkRows(b *testing.B) {
 	for _, n := range []int{1000, 10_000, 100_000} {
 		b.Run(fmt.Sprint(n), func(b *testing.B) {

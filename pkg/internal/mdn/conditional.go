@@ -68,7 +68,7 @@ func (c *Conditional) appendMixture(m mixture, passes []*pass, i int, point []fl
 		}
 		mean := e.mean(point)
 		for l, r := range m[first:] {
-			m[first+l] = component{r.weight / float64(len(c.experts)), mean + e.Scale*r.mean, e.Scale * r.scale}
+			m[first+l] = component{r.weight / float64(len(c.experts)), mean + e.Scale*r.mean, min(e.Scale*r.scale, max(widestScale, e.Scale))}
 		}
 	}
 	return m

@@ -20,6 +20,9 @@ const (
 	// A component's log-scale and logit are cut off at these limits.
 	logScaleLimit = 12.0
 	logitLimit    = 30.0
+	// widestScale bounds a component in the units of y, which is near standard
+	// normal too. Away from its data a network may ask for any width.
+	widestScale = 3.0
 	// fallbackScale is the standard deviation of the fallback component.
 	fallbackScale = 2.0
 

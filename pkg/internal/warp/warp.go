@@ -21,30 +21,61 @@ type Warp struct {
 	Width float64 `json:"width"`
 	Shift float64 `json:"shift"`
 	Scale float64 `json:"scale"`
+	// Beyond Least and Most, if they differ, the warp goes on as
+	// fenceSteepness·asinh(excess/(Most-Least)).
+	Least float64 `json:"least,omitempty"`
+	Most  float64 `json:"most,omitempty"`
+}
+
+const fenceSteepness = 6
+
+// fenced returns the warp with short tails beyond the sorted values. Without
+// them the inverse of a logarithm takes a stray draw to an absurd size.
+func (w Warp) fenced(sorted []float64) Warp {
+	least, most := sorted[0], sorted[len(sorted)-1]
+	margin := (most - least) / 4
+	w.Least, w.Most = least-margin, most+margin
+	return w
+}
+
+// fence returns the nearest value that is not beyond Least or Most.
+func (w Warp) fence(x float64) float64 {
+	if w.Least == w.Most {
+		return x
+	}
+	return min(max(x, w.Least), w.Most)
 }
 
 // Valid reports whether the warp is finite and increasing.
 func (w Warp) Valid() bool {
-	size := math.Abs(w.High-w.Low)/w.Width + w.Width + math.Abs(w.Shift) + w.Scale + 1/w.Scale
-	return w.Width > 0 && w.Scale > 0 && size < math.Inf(1)
+	size := math.Abs(w.High-w.Low)/w.Width + w.Width + math.Abs(w.Shift) + w.Scale + 1/w.Scale + w.Most - w.Least
+	return w.Width > 0 && w.Scale > 0 && w.Least <= w.Most && size < math.Inf(1)
 }
 
 // ToNormal applies the warp.
 func (w Warp) ToNormal(x float64) float64 {
-	return ((w.asinh(x, w.Low)+w.asinh(x, w.High))/2 - w.Shift) / w.Scale
+	inside := w.fence(x)
+	y := ((asinh(inside, w.Low, w.Width)+asinh(inside, w.High, w.Width))/2 - w.Shift) / w.Scale
+	if inside != x {
+		y += fenceSteepness * asinh(x, inside, w.Most-w.Least)
+	}
+	return y
 }
 
-func (w Warp) asinh(x, anchor float64) float64 {
-	if ratio := (x - anchor) / w.Width; !math.IsInf(ratio, 0) {
+func asinh(x, anchor, width float64) float64 {
+	if ratio := (x - anchor) / width; !math.IsInf(ratio, 0) {
 		return math.Asinh(ratio)
 	}
 	half := x/2 - anchor/2
-	return math.Copysign(math.Log(math.Abs(half))-math.Log(w.Width/4), half)
+	return math.Copysign(math.Log(math.Abs(half))-math.Log(width/4), half)
 }
 
 // LogSlope returns the log of the warp's derivative.
 func (w Warp) LogSlope(x float64) float64 {
 	// Quarters cannot overflow.
+	if inside := w.fence(x); inside != x {
+		return math.Log(fenceSteepness/4.0) - math.Log(math.Hypot(x/4-inside/4, (w.Most-w.Least)/4))
+	}
 	a, b := math.Hypot(x/4-w.Low/4, w.Width/4), math.Hypot(x/4-w.High/4, w.Width/4)
 	return math.Log((1+min(a, b)/max(a, b))/(8*w.Scale)) - math.Log(min(a, b))
 }
@@ -52,7 +83,11 @@ func (w Warp) LogSlope(x float64) float64 {
 // FromNormal is the inverse of ToNormal.
 func (w Warp) FromNormal(y float64) float64 {
 	v, half := w.Shift+w.Scale*y, (w.High-w.Low)/2
-	return w.Low + half + math.Tanh(v)*math.Hypot(w.Width*math.Cosh(v), half)
+	x := w.Low + half + math.Tanh(v)*math.Hypot(w.Width*math.Cosh(v), half)
+	if inside := w.fence(x); inside != x {
+		return inside + (w.Most-w.Least)*math.Sinh((y-w.ToNormal(inside))/fenceSteepness)
+	}
+	return x
 }
 
 // Linear returns the warp that standardises the values, and bends only
@@ -88,7 +123,7 @@ func Fit(values []float64, resolution float64) Warp {
 	for _, anchors := range anchorPairs(at, spread) {
 		for width := 2 * spread; width >= max(resolution, 1e-4*spread); width /= 2 {
 			if w, score := (Warp{Low: anchors[0], High: anchors[1], Width: width}).standardised(quantiles); score > bestScore {
-				best, bestScore = w, score
+				best, bestScore = w.fenced(sorted), score
 			}
 		}
 	}

@@ -3,6 +3,7 @@ package warp
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/diff/fd"
@@ -34,7 +35,11 @@ func TestFitUndoesCommonTransformsOfANormal(t *testing.T) {
 }
 
 func TestInverseAndSlope(t *testing.T) {
-	for _, w := range []Warp{{Low: 1, High: 1, Width: 0.3, Shift: 0.5, Scale: 2}, {Low: -2, High: 5, Width: 0.01, Scale: 0.7}} {
+	for _, w := range []Warp{
+		{Low: 1, High: 1, Width: 0.3, Shift: 0.5, Scale: 2},
+		{Low: -2, High: 5, Width: 0.01, Scale: 0.7},
+		{Width: 0.01, Scale: 3, Least: -1, Most: 200},
+	} {
 		for _, x := range []float64{-1e4, -2.001, 0, 1, 4.9, 300} {
 			if back := w.FromNormal(w.ToNormal(x)); math.Abs(back-x) > 1e-11*(1+math.Abs(x)) {
 				t.Errorf("%+v: %v came back as %v", w, x, back)
@@ -44,8 +49,23 @@ func TestInverseAndSlope(t *testing.T) {
 				t.Errorf("%+v: the log-slope at %v is %v, want %v", w, x, got, math.Log(slope))
 			}
 		}
-		if y, logSlope := w.ToNormal(math.MaxFloat64), w.LogSlope(-math.MaxFloat64); !(y < 2000 && logSlope > -2000) {
+		farthest := 2000.0
+		if w.Least < w.Most {
+			farthest = 710 * fenceSteepness
+		}
+		if y, logSlope := w.ToNormal(math.MaxFloat64), w.LogSlope(-math.MaxFloat64); !(y < farthest && logSlope > -2000) {
 			t.Errorf("%+v: the largest number gives %v, with log-slope %v", w, y, logSlope)
 		}
+	}
+}
+
+func TestAStrayNormalValueStaysNearTheData(t *testing.T) {
+	rng, values := rand.New(rand.NewPCG(2, 2)), make([]float64, 1000)
+	for i := range values {
+		values[i] = math.Exp(3 * rng.NormFloat64())
+	}
+	w, most := Fit(values, 0), slices.Max(values)
+	if low, high := w.FromNormal(-12), w.FromNormal(12); low < -6*most || high > 6*most {
+		t.Errorf("data up to %g, but draws from %g to %g", most, low, high)
 	}
 }
