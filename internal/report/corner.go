@@ -73,11 +73,8 @@ func (c *cornerPlot) panel(row, col int) panel {
 	x, y := c.sides[col], c.sides[row]
 	x.axis.mute, y.axis.mute = row < len(c.sides)-1, col > 0
 	if row == col {
-		var data curve
-		if !x.data.empty() {
-			data = x.data.density()
-		}
-		return densityPanel(x.axis, x.draws.density(), data)
+		draws, data := x.draws.densityBeside(x.data)
+		return densityPanel(x.axis, draws, data)
 	}
 	outlines := regions(x.draws, y.draws, 0.9, 0.5)
 	// The thin outlines keep in sight a region that is thinner still.

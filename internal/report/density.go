@@ -18,28 +18,45 @@ func newGrid(nx, ny int) grid { return grid{nx, ny, make([]float64, nx*ny)} }
 
 // estimate returns a Gaussian kernel estimate from points given in cells. Rules
 // of thumb would melt narrow modes together, so the bandwidth comes from
-// cross-validation: it minimises the squared error between two halves.
+// cross-validation.
 func estimate(nx, ny int, x, y []float64) grid {
-	halves := [2]grid{newGrid(nx, ny), newGrid(nx, ny)}
+	h := newHalves(nx, ny, x, y)
+	return h.blurred(h.bandwidth())
+}
+
+// halves are the counts of two halves of a sample.
+type halves [2]grid
+
+func newHalves(nx, ny int, x, y []float64) halves {
+	h := halves{newGrid(nx, ny), newGrid(nx, ny)}
 	for i := range x {
 		if x[i] >= 0 && x[i] <= float64(nx) && y[i] >= 0 && y[i] <= float64(ny) {
 			// Resampling repeats draws. A hash keeps the copies in one half.
 			half := (math.Float64bits(x[i]) ^ math.Float64bits(y[i])>>1) * 0x9e3779b97f4a7c15 >> 63
-			halves[half].mass[min(int(y[i]), ny-1)*nx+min(int(x[i]), nx-1)] += 1 / float64(len(x))
+			h[half].mass[min(int(y[i]), ny-1)*nx+min(int(x[i]), nx-1)] += 1 / float64(len(x))
 		}
 	}
-	best, least := halves[0], math.Inf(1)
-	for bandwidth := 0.6; bandwidth < float64(nx)/6; bandwidth *= 1.5 {
-		a, b := halves[0].blurred(bandwidth), halves[1].blurred(bandwidth)
-		loss := floats.Dot(a.mass, a.mass) + floats.Dot(b.mass, b.mass) - 4*floats.Dot(a.mass, halves[1].mass)
+	return h
+}
+
+// bandwidth minimises the squared error between the halves.
+func (h halves) bandwidth() float64 {
+	best, least := 0.6, math.Inf(1)
+	for bandwidth := best; bandwidth < float64(h[0].nx)/6; bandwidth *= 1.5 {
+		a, b := h[0].blurred(bandwidth), h[1].blurred(bandwidth)
+		loss := floats.Dot(a.mass, a.mass) + floats.Dot(b.mass, b.mass) - 4*floats.Dot(a.mass, h[1].mass)
 		// A near tie goes to the smoother estimate.
 		if loss > least+0.005*math.Abs(least) {
 			break
 		}
-		floats.Add(a.mass, b.mass)
-		best, least = a, min(least, loss)
+		best, least = bandwidth, min(least, loss)
 	}
 	return best
+}
+
+func (h halves) blurred(bandwidth float64) grid {
+	whole := grid{h[0].nx, h[0].ny, floats.AddTo(make([]float64, len(h[0].mass)), h[0].mass, h[1].mass)}
+	return whole.blurred(bandwidth)
 }
 
 // blurred reflects at the edges, which keeps the mass, and a density's height at
@@ -74,21 +91,44 @@ func reflect(i, n int) int {
 // A curve joins the points (x[i], y[i]).
 type curve struct{ x, y []float64 }
 
-// density returns the density over the extent of a sample that is not empty, from
-// zero to zero. A constant has none, and gets a spike.
+const curveCells = 128
+
+// density returns the density over the extent of a sample that is not empty.
 func (s sample) density() curve {
-	const cells = 128
 	extent := s.extent()
+	counts := s.countedOver(extent)
+	return counts.curveOver(extent, counts.bandwidth())
+}
+
+// densityBeside returns the densities of the sample and of any data, smoothed
+// alike, so that a difference between the curves is one between the samples.
+func (s sample) densityBeside(data sample) (own, theirs curve) {
+	if data.empty() {
+		return s.density(), curve{}
+	}
+	extent := s.extent().join(data.extent())
+	counts := s.countedOver(extent)
+	// The best bandwidth goes as n^(-1/5), and the smaller sample needs the wider.
+	bandwidth := counts.bandwidth() * math.Pow(max(1, float64(len(s.sorted))/float64(len(data.sorted))), 0.2)
+	return counts.curveOver(extent, bandwidth), data.countedOver(extent).curveOver(extent, bandwidth)
+}
+
+func (s sample) countedOver(extent span) halves {
+	cells := mapped(s.sorted, func(v float64) float64 { return (v - extent.lo) / extent.length() * curveCells })
+	return newHalves(curveCells, 1, cells, make([]float64, len(cells)))
+}
+
+// curveOver runs from zero to zero. A constant has no density, and gets a spike.
+func (h halves) curveOver(extent span, bandwidth float64) curve {
 	if extent.padded(0) != extent {
 		return curve{[]float64{extent.lo, extent.lo, extent.lo}, []float64{0, 1, 0}}
 	}
-	step := extent.length() / cells
-	g := estimate(cells, 1, mapped(s.sorted, func(v float64) float64 { return (v - extent.lo) / extent.length() * cells }), make([]float64, len(s.sorted)))
-	floats.Scale(1/step, g.mass)
-	centres := mapped(counting(0, cells), func(i float64) float64 { return extent.lo + (i+0.5)*step })
+	step, heights := extent.length()/curveCells, h.blurred(bandwidth).mass
+	floats.Scale(1/step, heights)
+	centres := mapped(counting(0, curveCells), func(i float64) float64 { return extent.lo + (i+0.5)*step })
 	return curve{
 		x: slices.Concat([]float64{extent.lo, extent.lo}, centres, []float64{extent.hi, extent.hi}),
-		y: slices.Concat([]float64{0, g.mass[0]}, g.mass, []float64{g.mass[cells-1], 0}),
+		y: slices.Concat([]float64{0, heights[0]}, heights, []float64{heights[curveCells-1], 0}),
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 	"gonum.org/v1/plot"
 )
@@ -121,5 +122,20 @@ func TestTicksAreShortAndDistinct(t *testing.T) {
 		if !slices.Equal(labels, strings.Fields(c.want)) || offset != c.offset {
 			t.Errorf("%+v: got %v from %v", c.axis, labels, offset)
 		}
+	}
+}
+
+func TestDrawsThatMatchTheDataGetTheSameCurve(t *testing.T) {
+	// Half of the values are zero: exactly in the data, and nearly in the draws.
+	rng := rand.New(rand.NewPCG(4, 4))
+	draws, data := make([]float64, 4000), make([]float64, 4000)
+	for i := range draws {
+		if draws[i] = 1e-3 * rng.Float64(); i%2 == 0 {
+			draws[i], data[i] = 10+3*rng.Float64(), 10+3*rng.Float64()
+		}
+	}
+	own, theirs := newSample(draws).densityBeside(newSample(data))
+	if gap, peak := floats.Distance(own.y, theirs.y, math.Inf(1)), floats.Max(own.y); !(gap < 0.05*peak) {
+		t.Errorf("the curves differ by %g, at a peak of %g", gap, peak)
 	}
 }

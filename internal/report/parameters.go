@@ -70,12 +70,13 @@ func marginal(q *quantity, besideData bool) panel {
 		x.logarithmic, draws, baseline = true, draws.log10(), baseline.log10()
 	}
 	x.span = draws.extent().join(baseline.extent()).padded(0.03)
+	if besideData {
+		front, back := draws.densityBeside(baseline)
+		return densityPanel(x, front, back)
+	}
 	front, back := draws.density(), curve{}
 	if !baseline.empty() {
 		back = baseline.density()
-	}
-	if besideData {
-		return densityPanel(x, front, back)
 	}
 	floats.Scale(1/spanOf(front.y).hi, front.y)
 	floats.Scale(1/spanOf(back.y).hi, back.y)

@@ -63,7 +63,7 @@ func (v *view) facts() []fact {
 		}
 		facts = append(facts,
 			fact{"Effective sample size", ess, "the worth in independent draws"},
-			fact{"Pareto k", s.ParetoK.Decimals(2), "below 0.7, the weights are sound"},
+			fact{"Pareto k", s.ParetoK.Decimals(2), v.paretoMeaning()},
 			fact{"Map efficiency", s.MapEfficiency.Decimals(2), "with " + human.Count(s.Layers, "layer") + "; a perfect map has 1"})
 	}
 	if s.Learning != nil {
@@ -78,6 +78,13 @@ func (v *view) facts() []fact {
 			fact{"Layers", human.Int(s.Layers), "in the map"})
 	}
 	return facts
+}
+
+func (v *view) paretoMeaning() string {
+	if v.Summary.Status == infer.Converged && v.Summary.ParetoK >= 0.7 {
+		return "high, but harmless: no single weight is large"
+	}
+	return "below 0.7, the weights are sound"
 }
 
 // percent has two digits, or as many as keep it from reading as all.
