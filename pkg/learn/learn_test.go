@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/learn"
@@ -123,17 +124,21 @@ func TestDrawsKeepTheSpreadOfSpikyColumns(t *testing.T) {
 	heavy(t)
 	// Each column is often zero, and otherwise follows the one before it.
 	table := source(func(rng *rand.Rand) []float64 {
-		row := []float64{rng.ExpFloat64(), 0, 0, 0}
+		row := []float64{rng.ExpFloat64(), 0, 0}
 		for j := 1; j < len(row); j++ {
 			if rng.IntN(2) == 0 {
-				row[j] = math.Exp(0.5*rng.NormFloat64()) * (1 + row[j-1])
+				row[j] = rng.ExpFloat64() + row[j-1]/2
 			}
 		}
 		return row
 	}).table(400, 1)
 	draws := must(density(t, table, learn.Options{}).Model.Sample(50000, nil, seeded(2)))
 	for j, name := range table.Names {
-		expectNear(t, "the sd of "+name+" over the data's", stat.StdDev(column(draws, j), nil)/stat.StdDev(column(table.Rows, j), nil), 1, 0.25)
+		drawn, data := column(draws, j), column(table.Rows, j)
+		expectNear(t, "the sd of "+name+" over the data's", stat.StdDev(drawn, nil)/stat.StdDev(data, nil), 1, 0.05)
+		if farthest := floats.Norm(drawn, math.Inf(1)); !(farthest < 3*floats.Max(data)) {
+			t.Errorf("%s is at most %g, but a draw lies %g from zero", name, floats.Max(data), farthest)
+		}
 	}
 }
 
