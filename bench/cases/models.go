@@ -14,7 +14,7 @@ import (
 
 // Models returns problems whose predictions are hard for a surrogate to learn.
 func Models() []Case {
-	return []Case{stiffKinetics(), jumps(), changePoint(), oscillation(), twins(), manyRows(), regression(true)}
+	return []Case{stiffKinetics(), jumps(), changePoint(), oscillation(), wrappedPhase(), twins(), manyRows(), regression()}
 }
 
 func grid(n int, from, to float64) []float64 { return floats.Span(make([]float64, n), from, to) }
@@ -88,6 +88,24 @@ func oscillation() Case {
 	problem := curveFit(grid(60, 0, 10), truth, func(x []float64, t float64) float64 { return x[0] * math.Sin(x[1]*t+x[2]) })
 	prior := withNoise(dist.Scalar("amplitude", dist.Uniform(0, 3)), dist.Scalar("frequency", dist.Uniform(0, 15)), dist.Scalar("phase", dist.Uniform(-math.Pi, math.Pi)))
 	return peaked("oscillation", problem, prior, truth)
+}
+
+// wrappedPhase has a posterior that leaves the phase's prior at one end, and comes back at the other.
+func wrappedPhase() Case {
+	truth := []float64{1, 2.3, 0, 0.2, 0.3}
+	problem := curveFit(grid(40, -5, 5), truth, func(x []float64, t float64) float64 { return x[3] + x[0]*math.Sin(x[1]*t+x[2]) })
+	prior := withNoise(
+		dist.Scalar("amplitude", dist.Uniform(0, 4)), dist.Scalar("frequency", dist.LogUniform(0.5, 10)),
+		dist.Scalar("phase", dist.Uniform(0, 2*math.Pi)), dist.Scalar("offset", dist.Normal(0, 2)))
+	return periodic("wrapped-phase", problem, prior, truth, 2)
+}
+
+// regression is a cubic whose coefficients the data fix to a part in ten thousand of their prior.
+func regression() Case {
+	prior := must(dist.NewPrior(dist.Vector("b", 4, dist.Normal(0, 100)), dist.Scalar("sigma", dist.LogUniform(1e-3, 100))))
+	truth := []float64{3, -2, 1, 0.5, 0.05}
+	problem := curveFit(grid(100, -2, 2), truth, func(x []float64, t float64) float64 { return x[0] + t*(x[1]+t*(x[2]+t*x[3])) })
+	return peaked("regression", problem, prior, truth)
 }
 
 // twins is a sum of two decays, which can trade places.

@@ -19,8 +19,17 @@ func Shapes() []Case {
 		modes("dozen-modes", box(2, 10), scattered(12, 2, 0.05)...),
 		modes("dozen-modes-4", box(4, 10), scattered(12, 4, 0.2)...),
 		modes("normal-20", box(20, 10), mode{make([]float64, 20), 0.5}),
-		thinRing(), curvedRidge(), bentChain(), thinRidge(), funnel(), regression(false), cauchyPriors(),
+		thinRing(), curvedRidge(), bentChain(), thinRidge(), funnel(), cauchyPriors(),
+		blind(regression()), blind(wrappedPhase()),
 	}
+}
+
+// blind hides a case's predictions.
+func blind(c Case) Case {
+	model := c.Problem
+	c.Name += "-blind"
+	c.Problem = infer.Problem{Prior: model.Prior, LogLikelihood: func(x []float64) (float64, error) { return logLikelihood(model, x), nil }}
+	return c
 }
 
 func box(dim int, halfWidth float64) *dist.Prior {
@@ -131,18 +140,6 @@ func funnel() Case {
 		}
 		return 0, math.Exp(x[0] / 2)
 	})
-}
-
-// regression is a cubic whose coefficients the data fix to a part in ten thousand of their prior.
-func regression(withPredictions bool) Case {
-	prior := must(dist.NewPrior(dist.Vector("b", 4, dist.Normal(0, 100)), dist.Scalar("sigma", dist.LogUniform(1e-3, 100))))
-	truth := []float64{3, -2, 1, 0.5, 0.05}
-	problem := curveFit(grid(100, -2, 2), truth, func(x []float64, t float64) float64 { return x[0] + t*(x[1]+t*(x[2]+t*x[3])) })
-	if withPredictions {
-		return peaked("regression-model", problem, prior, truth)
-	}
-	plain := infer.Problem{LogLikelihood: func(x []float64) (float64, error) { return logLikelihood(problem, x), nil }}
-	return peaked("regression", plain, prior, truth)
 }
 
 func cauchyPriors() Case {

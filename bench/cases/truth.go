@@ -3,6 +3,7 @@ package cases
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/diff/fd"
@@ -55,17 +56,12 @@ func drawable(name string, prior *dist.Prior, logDensity func(x []float64) float
 // peaked is a case whose modes are known to lie near the given points. Its
 // truth is importance sampling from wide Student densities on those modes.
 func peaked(name string, problem infer.Problem, prior *dist.Prior, modes ...[]float64) Case {
-	logPosterior := func(x []float64) float64 {
-		if logPrior := prior.LogProb(x); !math.IsInf(logPrior, -1) {
-			return logPrior + logLikelihood(problem, x)
-		}
-		return math.Inf(-1)
-	}
+	logDensity := func(x []float64) float64 { return logPosterior(problem, prior, x) }
 	problem.Prior = prior
 	return Case{Name: name, Problem: problem, Truth: sync.OnceValue(func() Truth {
 		var covers []*distmv.StudentsT
 		for k, mode := range modes {
-			covers = append(covers, coverMode(logPosterior, mode, rand.NewPCG(7, uint64(k))))
+			covers = append(covers, coverMode(logDensity, mode, rand.NewPCG(7, uint64(k))))
 		}
 		terms := make([]float64, len(covers))
 		return weighed(prior.Names(), 40_000, func(x []float64, rng *rand.Rand) float64 {
@@ -73,9 +69,36 @@ func peaked(name string, problem infer.Problem, prior *dist.Prior, modes ...[]fl
 			for k, cover := range covers {
 				terms[k] = cover.LogProb(x)
 			}
-			return logPosterior(x) - floats.LogSumExp(terms) + math.Log(float64(len(covers)))
+			return logDensity(x) - floats.LogSumExp(terms) + math.Log(float64(len(covers)))
 		})
 	})}
+}
+
+// periodic is peaked for one mode that may wrap around, as its parameter of
+// that index is an angle from 0 to 2π.
+func periodic(name string, problem infer.Problem, prior *dist.Prior, mode []float64, angle int) Case {
+	wrapped := func(x []float64) []float64 {
+		x = slices.Clone(x)
+		x[angle] -= 2 * math.Pi * math.Floor(x[angle]/(2*math.Pi))
+		return x
+	}
+	unwrapped := func(x []float64) float64 { return logPosterior(problem, prior, wrapped(x)) }
+	problem.Prior = prior
+	return Case{Name: name, Problem: problem, Truth: sync.OnceValue(func() Truth {
+		cover := coverMode(unwrapped, mode, rand.NewPCG(7, 0))
+		return weighed(prior.Names(), 100_000, func(x []float64, _ *rand.Rand) float64 {
+			logWeight := unwrapped(cover.Rand(x)) - cover.LogProb(x)
+			copy(x, wrapped(x))
+			return logWeight
+		})
+	})}
+}
+
+func logPosterior(problem infer.Problem, prior *dist.Prior, x []float64) float64 {
+	if logPrior := prior.LogProb(x); !math.IsInf(logPrior, -1) {
+		return logPrior + logLikelihood(problem, x)
+	}
+	return math.Inf(-1)
 }
 
 func logLikelihood(problem infer.Problem, x []float64) float64 {

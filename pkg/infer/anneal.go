@@ -59,25 +59,27 @@ func (a *annealer) particlesAt(normal [][]float64) []particle {
 	return particles
 }
 
+func (a *annealer) particleCount() int { return min(400+100*a.dim, 4000) }
+
 // chart returns the map that follows m, and other places that are worth evaluating.
 // The map is nil if the surrogate is of no use.
 func (a *annealer) chart(ctx context.Context, m *layer.Mixture, out scouts) (next *layer.Mixture, summits flow.Proposal, err error) {
-	particles := min(400+100*a.dim, 4000)
 	a.origin = searching(m)
-	if next, err = a.approach(ctx, m, particles); next == nil || err != nil {
+	if next, err = a.approach(ctx, m); next == nil || err != nil {
 		return nil, nil, err
 	}
 	if next, summits, err = a.followScouts(next, out); a.beta < 1 || err != nil {
 		return next, summits, err
 	}
-	next, err = a.refine(ctx, next, particles)
+	next, err = a.refine(ctx, next)
 	return next, summits, err
 }
 
-// approach returns a map of the surrogate's tempered posterior, made from n
-// particles, or nil if the surrogate allows nothing where they start.
-func (a *annealer) approach(ctx context.Context, m *layer.Mixture, n int) (*layer.Mixture, error) {
+// approach returns a map of the surrogate's tempered posterior, or nil if the
+// surrogate allows nothing where the particles start.
+func (a *annealer) approach(ctx context.Context, m *layer.Mixture) (*layer.Mixture, error) {
 	const mostSteps = 80
+	n := a.particleCount()
 	particles := a.particlesAt(a.origin.Sample(2*n, a.rng))
 	worth, isLagging := 1.0, false
 	for t, step := 0.0, 0; ; step++ {

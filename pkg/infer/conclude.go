@@ -106,7 +106,7 @@ func (r *run) equalDraws(f *finalDraws) [][]float64 {
 	draws := each(weights.Resample(each(along, func(i int) float64 { return w[i] }), rows, rng), func(k int) []float64 {
 		return slices.Clone(f.points[along[k]].x)
 	})
-	rng.Shuffle(len(draws), func(i, j int) { draws[i], draws[j] = draws[j], draws[i] })
+	shuffle(draws, rng)
 	return draws
 }
 

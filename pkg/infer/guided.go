@@ -24,7 +24,7 @@ func (r *run) isGuided(from *round) bool {
 		return false
 	}
 	if from.Phase != exploring {
-		return from.Screen != nil
+		return from.Screen != nil && !from.Leapt
 	}
 	hasPredictions := r.count(inPhase(exploring)) == len(r.rounds)-r.count(func(past *round) bool { return past.Rushed }) &&
 		len(r.highestPoint().Predictions) > 0
@@ -42,11 +42,15 @@ func (r *run) planGuided(ctx context.Context, from *round) (next draft, ok bool,
 	if g == nil || err != nil {
 		return draft{}, false, err
 	}
-	level := r.guidedLevel(g, from)
-	if from.Phase == exploring && r.dim <= 4 && r.firstLevel()*g.doubt > 0.3 && r.furtherExploration() > 0 && !r.mustRush() {
+	base, least := from.Level, leastRise
+	if from.Phase == exploring {
+		base, least = r.firstLevel(), 1
 		// Predictions that are rough across the prior may hide a narrow mode.
-		return r.explore(min(r.furtherExploration(), len(r.points))), true, nil
+		if more := r.furtherExploration(); more > 0 && r.dim <= 4 && base*g.doubt > 0.3 && !r.mustRush() {
+			return r.explore(min(more, len(r.points))), true, nil
+		}
 	}
+	level := g.level(base, least)
 	rushed := level < 1 && r.mustRush()
 	if rushed {
 		level = 1
@@ -56,20 +60,16 @@ func (r *run) planGuided(ctx context.Context, from *round) (next draft, ok bool,
 	if !aim.KeptMap {
 		out := r.scouts(from.Map, from.Level, from)
 		aim.Scouts = out.indices()
-		a := annealer{run: r, guide: g, beta: level, step: 0.7}
+		a := annealer{run: r, guide: &g.guide, beta: level, step: 0.7}
 		if aim.Map, summits, err = a.chart(ctx, from.Map, out); aim.Map == nil || err != nil {
 			return draft{}, false, err
 		}
 	}
-	stage, size := guiding, r.batch()
-	switch {
-	case rushed:
-		stage, size = finishing, r.room()
-	case level == 1:
-		stage, size = finishing, r.finalRoundSize(len(summits) > 0)
-	}
-	s, n := r.begin(stage, aim, size)
-	return r.screened(s, n, g, summits), true, nil
+	s, n := r.beginAt(aim, guiding, len(summits) > 0)
+	summits = append(summits, r.mirrors(s)...)
+	next = r.screened(s, n, &g.guide, summits, min(0.3, float64(len(summits)*(3*r.dim+6))/float64(n)))
+	next.Screen.Form, next.Screen.Curvature = g.form, g.Curvature
+	return next, true, nil
 }
 
 // guidedStalls counts the poor rounds in a row, on the way or at the goal.
@@ -100,11 +100,8 @@ func (r *run) firstLevel() float64 {
 	})
 }
 
-func (r *run) guidedLevel(g *guide, from *round) float64 {
-	base, least := from.Level, leastRise
-	if from.Phase == exploring {
-		base, least = r.firstLevel(), 1
-	}
+// level is the temperature that follows base, and is at least that many times as high.
+func (g *guide) level(base, least float64) float64 {
 	level := min(max(tolerableError/g.doubt, least*base), mostRise*base)
 	// A surrogate that is all but exact needs no rounds on the way.
 	if level = max(level, 0.01/g.doubt); level > 0.7 {

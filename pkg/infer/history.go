@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
@@ -73,6 +74,10 @@ func each[From, To any](values []From, convert func(From) To) []To {
 		converted[i] = convert(v)
 	}
 	return converted
+}
+
+func shuffle[T any](values []T, rng *rand.Rand) {
+	rng.Shuffle(len(values), func(i, j int) { values[i], values[j] = values[j], values[i] })
 }
 
 func normalsOf(points []point) [][]float64 {

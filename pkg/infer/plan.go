@@ -49,10 +49,10 @@ func (r *run) plan(ctx context.Context) (draft, error) {
 }
 
 // footing is the round that the next builds on. Rushed ones do not count, since
-// a raised cap should give the careful run that it pays for.
+// a raised cap should give the careful run that it pays for, and nor do fallen leaps.
 func (r *run) footing() *round {
 	for _, past := range slices.Backward(r.rounds) {
-		if !past.Rushed {
+		if !past.Rushed && !r.hasFallen(past) {
 			return past
 		}
 	}
@@ -79,6 +79,17 @@ func (r *run) batch() int {
 func (r *run) wholeRound(size int) int {
 	unit := cmp.Or(r.Batch, quantum)
 	return (max(1, min(size, largestRound)) + unit - 1) / unit * unit
+}
+
+// beginAt begins a final round if the aim is the goal, and otherwise one in the given phase.
+func (r *run) beginAt(aim state, onTheWay phase, isScouting bool) (begun state, fresh int) {
+	switch {
+	case aim.Rushed:
+		return r.begin(finishing, aim, r.room())
+	case r.isAtGoal(aim):
+		return r.begin(finishing, aim, r.finalRoundSize(isScouting))
+	}
+	return r.begin(onTheWay, aim, r.batch())
 }
 
 // begin completes the state of a round, and returns how many new

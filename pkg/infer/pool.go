@@ -31,27 +31,40 @@ func ownPool(points []point) pool {
 func (r *run) pool() pool {
 	var members []*round
 	for _, past := range slices.Backward(r.rounds) {
-		if past.Screen == nil && past.Swarm == nil && (len(members) < pooledRounds || past.Phase == exploring || r.hasStray(past)) {
+		if (past.Screen == nil || past.Leapt) && past.Swarm == nil && (len(members) < pooledRounds || past.Phase == exploring || r.hasStray(past)) {
 			members = append(members, past)
 		} else {
 			past.logProposal = nil
 		}
 	}
 	slices.Reverse(members)
+	// A screened round's density is known at its own points only, so it stands alone.
+	mixed := slices.DeleteFunc(slices.Clone(members), func(past *round) bool { return past.Screen != nil })
 	var p pool
 	for _, owner := range members {
 		points := r.pooledOf(owner)
-		total := slices.Repeat([]float64{math.Inf(-1)}, len(points))
-		for _, other := range members {
-			logCount := math.Log(float64(len(r.pooledOf(other))))
-			for i, v := range other.logProposalAt(owner, points) {
-				total[i] = flow.LogAdd(total[i], logCount+v)
-			}
+		logDensity := ownPool(points).logDensity
+		if owner.Screen == nil {
+			logDensity = r.logMixture(mixed, owner)
 		}
-		p.points, p.logDensity = append(p.points, points...), append(p.logDensity, total...)
+		p.points, p.logDensity = append(p.points, points...), append(p.logDensity, logDensity...)
 	}
-	floats.AddConst(-math.Log(float64(len(p.points))), p.logDensity)
 	return p
+}
+
+// logMixture is the density of the rounds' proposals together, at the pooled points of one.
+func (r *run) logMixture(rounds []*round, owner *round) []float64 {
+	points, count := r.pooledOf(owner), 0.0
+	total := slices.Repeat([]float64{math.Inf(-1)}, len(points))
+	for _, other := range rounds {
+		size := float64(len(r.pooledOf(other)))
+		for i, v := range other.logProposalAt(owner, points) {
+			total[i] = flow.LogAdd(total[i], math.Log(size)+v)
+		}
+		count += size
+	}
+	floats.AddConst(-math.Log(count), total)
+	return total
 }
 
 // hasStray says that a round saw mass which the next map should take in.
@@ -77,6 +90,10 @@ func (p pool) logWeights(b bridge, level float64) []float64 {
 		logWeights[i] = logRatio(p.points[i].logPrior+b.logFactor(level, p.points[i].LogLikelihood), p.logDensity[i])
 	}
 	return logWeights
+}
+
+func (p pool) part(indices []int) pool {
+	return pool{points: each(indices, func(i int) point { return p.points[i] }), logDensity: each(indices, func(i int) float64 { return p.logDensity[i] })}
 }
 
 func (p pool) values() []float64 {

@@ -24,37 +24,39 @@ const (
 // planPooled is a round of the plain loop: weigh the pool, raise the level as
 // far as it allows, fit a map there and draw from it.
 func (r *run) planPooled(ctx context.Context, from *round) (draft, error) {
-	if r.canKeepMap(from) {
+	if r.canKeepMap(from) && from.Screen == nil {
 		same := state{Level: from.Level, Map: from.Map, Proposal: from.Proposal, Scouts: from.Scouts, KeptMap: true}
 		return r.draw(r.begin(finishing, same, r.finalRoundSize(false))), nil
 	}
 	p := r.pool()
-	aim := r.nextAim(p, from)
+	aim, sketch, err := r.leap(ctx, p, from, r.nextAim(p, from))
 	switch {
+	case err != nil:
+		return draft{}, err
 	case !r.isAtGoal(aim) && r.mustRush():
 		aim = state{Level: r.bridge.goal(), Rushed: true}
 	case r.isEvent():
 		if err := r.checkReach(p, from, aim); err != nil {
 			return draft{}, err
 		}
-	case r.poolHasFailed(from, aim.Stalls):
+	case !aim.Leapt && r.poolHasFailed(from, aim.Stalls):
 		return r.startMoves(from)
 	}
-	m, err := r.fitPool(ctx, p, aim, from.Map)
-	if err != nil {
-		return draft{}, err
+	if !aim.Leapt {
+		if aim.Map, err = r.fitPool(ctx, p, aim, from.Map); err != nil {
+			return draft{}, err
+		}
 	}
-	scouts := r.scouts(m, aim.Level, from)
-	stage, size := adapting, r.batch()
-	switch {
-	case aim.Rushed:
-		stage, size = finishing, r.room()
-	case r.isAtGoal(aim):
-		stage, size = finishing, r.finalRoundSize(scouts.arePromising())
+	scouts := r.scouts(aim.Map, aim.Level, from)
+	aim.Scouts = scouts.indices()
+	r.steer(scouts)
+	domes := r.domes(p, aim, scouts)
+	s, n := r.beginAt(aim, adapting, scouts.arePromising() || len(domes) > 0)
+	searches := append(scouts.proposal(r.isAtGoal(aim)), r.mirrors(s)...)
+	if s.Leapt && from.Level == 1 && sketch.doubt <= tinyError && len(domes) == 0 {
+		return r.screened(s, n, sketch, searches, r.scoutShare(len(searches), n)), nil
 	}
-	aim.Map, aim.Scouts = m, scouts.indices()
-	s, n := r.begin(stage, aim, size)
-	s.Proposal = r.proposalFor(s, from.Map).With(r.scoutShare(len(scouts), n), scouts.proposal())
+	s.Proposal = r.proposalFor(s, from.Map).With(r.scoutShare(len(searches), n), searches).With(r.domeShare(domes, n))
 	return r.draw(s, n), nil
 }
 
@@ -129,7 +131,7 @@ func (r *run) poolHasFailed(from *round, stalls int) bool {
 		return false
 	}
 	if from.Phase == finishing {
-		return r.final != nil && r.final.rounds >= 8 && r.final.ess < 0.01*float64(r.final.spent)
+		return r.final != nil && r.final.rounds >= 8 && r.final.ess < 0.01*float64(r.final.spent) && r.final.efficiency < 0.05
 	}
 	return stalls > patienceWithStalls || r.count(inPhase(adapting)) > patienceWithPool+10*r.dim
 }

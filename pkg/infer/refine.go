@@ -12,9 +12,9 @@ import (
 const swarmsPerFit = 5
 
 // refine fits the map that users keep: carefully, to many points, and with SoS layers.
-func (a *annealer) refine(ctx context.Context, m *layer.Mixture, n int) (*layer.Mixture, error) {
+func (a *annealer) refine(ctx context.Context, m *layer.Mixture) (*layer.Mixture, error) {
 	a.origin = searching(m)
-	draws := a.particlesAt(a.origin.Sample(swarmsPerFit*n, a.rng))
+	draws := a.particlesAt(a.origin.Sample(swarmsPerFit*a.particleCount(), a.rng))
 	logWeights := reweigh(draws, 0, 1)
 	sample, strategies := a.sample(draws, 0, 1, m), []flow.Strategy{flow.Split, flow.Single}
 	sample.Clip = clipAtGoal
@@ -28,7 +28,7 @@ func (a *annealer) refine(ctx context.Context, m *layer.Mixture, n int) (*layer.
 		// The surrogate is still too rough, or the map good enough not to need a dear fit in every round.
 		return a.polish(ctx, sample)
 	case efficiency < 0.12:
-		sample = a.chained(draws, logWeights, m, n)
+		sample = a.chained(draws, logWeights, m)
 	}
 	var err error
 	if sample.Start, err = a.fitMap(ctx, sample, strategies...); err != nil {
@@ -37,9 +37,9 @@ func (a *annealer) refine(ctx context.Context, m *layer.Mixture, n int) (*layer.
 	return a.polish(ctx, sample)
 }
 
-// chained follows n Markov chains, for a target that the map's draws cover too unevenly.
-func (a *annealer) chained(draws []particle, logWeights []float64, m *layer.Mixture, n int) flow.Sample {
-	starts := weights.Resample(weights.Normalize(weights.Clip(logWeights, clipOnTheWay)), n, a.rng)
+// chained follows Markov chains, for a target that the map's draws cover too unevenly.
+func (a *annealer) chained(draws []particle, logWeights []float64, m *layer.Mixture) flow.Sample {
+	starts := weights.Resample(weights.Normalize(weights.Clip(logWeights, clipOnTheWay)), a.particleCount(), a.rng)
 	chains := each(starts, func(i int) particle { return draws[i] })
 	var visited []particle
 	var worth float64

@@ -18,7 +18,7 @@ const jitter = 0.1
 // screened draws many candidates, and picks n of them with chances that follow
 // their weights under the surrogate. Every candidate keeps some chance, so a
 // wrong surrogate makes the true weights uneven, but never biased.
-func (r *run) screened(s state, n int, g *guide, summits flow.Proposal) draft {
+func (r *run) screened(s state, n int, g *guide, summits flow.Proposal, summitShare float64) draft {
 	// Some picks follow the root of the weights, and some ignore them.
 	looseShare, blindShare, widened := 0.08, 0.01, defensive(s.Map)
 	if s.Phase != finishing {
@@ -26,7 +26,6 @@ func (r *run) screened(s state, n int, g *guide, summits flow.Proposal) draft {
 	}
 	blindShare += 0.05 * float64(min(s.Stalls, 4))
 	widened = widened.With(0.1, r.earlier())
-	summitShare := min(0.3, float64(len(summits)*(3*r.dim+6))/float64(n))
 	s.Proposal = widened.With(summitShare, summits)
 
 	candidates, logProposal, logWeights := r.candidates(s, n, g)
@@ -53,7 +52,7 @@ func (r *run) screened(s state, n int, g *guide, summits flow.Proposal) draft {
 	chances := weights.Inclusion(odds, n)
 	picked := weights.Resample(chances, n, r.rng)
 	logDensity := each(picked, func(i int) float64 { return logProposal[i] + math.Log(chances[i]*count/float64(n)) })
-	s.Screen = &screen{Candidates: len(candidates), LogDensity: kernel.Wrap(1, n, logDensity), Variance: variance, Form: g.form, Curvature: g.Curvature}
+	s.Screen = &screen{Candidates: len(candidates), LogDensity: kernel.Wrap(1, n, logDensity), Variance: variance}
 	return draft{state: s, normal: each(picked, func(i int) []float64 { return slices.Clone(candidates[i]) })}
 }
 

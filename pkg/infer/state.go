@@ -39,6 +39,8 @@ type state struct {
 	Proposal flow.Proposal `json:"proposal"`
 	Screen   *screen       `json:"screen,omitempty"`
 	Swarm    *swarmState   `json:"swarm,omitempty"`
+	// Leapt says that Map was fitted to a sketch of the log-likelihood.
+	Leapt bool `json:"leapt,omitempty"`
 	// KeptMap says that Map is the last round's.
 	KeptMap bool `json:"kept_map,omitempty"`
 	// Repeats are earlier points that end this round, to see if the model repeats itself.
@@ -58,7 +60,7 @@ type screen struct {
 	LogDensity kernel.Matrix `json:"log_density"`
 	// Variance is the relative variance of that density's normalising constant.
 	Variance float64 `json:"variance"`
-	// Form is the kind of surrogate, and Curvature where its next training starts.
+	// Form is the kind of surrogate of the predictions, and Curvature where its next training starts.
 	Form      form          `json:"form"`
 	Curvature kernel.Matrix `json:"curvature"`
 }

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
@@ -33,6 +34,14 @@ func Widened(m *layer.Mixture, power float64, widths ...Width) Proposal {
 		p = append(p, Part{Weight: math.Pow(c.Weight, power), Map: c.Map, Widths: widths})
 	}
 	return p.scaledTo(1)
+}
+
+// Mirrored returns the part that draws from m, and then flips the sign of one coordinate.
+func Mirrored(m *layer.Map, axis int) Part {
+	flip := kernel.Identity(m.Dim())
+	flip.Set(axis, axis, -1)
+	mirror := must(layer.NewAffine(make([]float64, m.Dim()), flip.AllRows()))
+	return Part{Weight: 1, Map: mapOf(m.Dim(), append([]layer.Layer{mirror}, m.Layers()...)...), Widths: []Width{{Share: 1, Scale: 1}}}
 }
 
 // With returns the proposal that draws from other with probability share.

@@ -9,7 +9,8 @@ import (
 )
 
 // Model is f(v) = Offset + (v - Mean)·Trend - Σⱼ Weightsⱼ·√(|u - Centresⱼ|² + Shape²),
-// with u = (v - Mean)·Projection.
+// with u = (v - Mean)·Projection. If Bowl has rows, the first output gains
+// (v - Mean)·Bowl·(v - Mean).
 type Model struct {
 	Mean       []float64     `json:"mean"`
 	Projection kernel.Matrix `json:"projection"`
@@ -18,6 +19,7 @@ type Model struct {
 	Weights    kernel.Matrix `json:"weights"`
 	Trend      kernel.Matrix `json:"trend"`
 	Offset     []float64     `json:"offset"`
+	Bowl       kernel.Matrix `json:"bowl"`
 }
 
 // Predict returns a row of outputs for each row of inputs.
@@ -27,6 +29,11 @@ func (m Model) Predict(inputs [][]float64) kernel.Matrix {
 	kernel.MulAdd(outputs, -1, multiquadrics(kernel.Mul(centred, m.Projection), m.Centres, m.Shape), m.Weights)
 	for i := range outputs.Rows {
 		floats.Add(outputs.Row(i), m.Offset)
+	}
+	if m.Bowl.Rows > 0 {
+		for i, bent := range kernel.Mul(centred, m.Bowl).AllRows() {
+			outputs.Row(i)[0] += floats.Dot(bent, centred.Row(i))
+		}
 	}
 	return outputs
 }

@@ -15,13 +15,15 @@ type settings struct {
 	shape  float64
 	// nugget is the variance left to noise, against the multiquadric's 1.
 	nugget float64
+	// bowlVariance, if positive, is that of a quadratic trend in a single output.
+	bowlVariance float64
 }
 
 // solution is an interpolant of whitened inputs.
 type solution struct {
 	settings
-	centres, weights, trend kernel.Matrix
-	offset                  []float64
+	centres, weights, trend, bowl kernel.Matrix
+	offset                        []float64
 	// residuals are the errors at each point of the interpolant made without it.
 	residuals kernel.Matrix
 	// loss is +Inf if the equations could not be solved.
@@ -31,8 +33,8 @@ type solution struct {
 // trendVariance is large enough to leave the trend all but free.
 const trendVariance = 10
 
-// solve interpolates with the kernel c + trendVariance·(w·w') - √(r² + shape²),
-// where the constant c makes it positive definite. Rippa's formula gives the
+// solve interpolates with the kernel c + trendVariance·(w·w') + bowlVariance·(w·w')²
+// - √(r² + shape²), where the constant c makes it positive definite. Rippa's formula gives the
 // residuals: a point's weight over its diagonal element of the inverse.
 func solve(white, outputs kernel.Matrix, focus []float64, s settings) solution {
 	n := white.Rows
@@ -43,6 +45,12 @@ func solve(white, outputs kernel.Matrix, focus []float64, s settings) solution {
 		system.Data[i] = constant - v
 	}
 	kernel.MulAdd(system, slope, white, white.T())
+	bend := s.bowlVariance / float64(white.Cols*white.Cols)
+	if bend > 0 {
+		for i, product := range kernel.Gram(white).Data {
+			system.Data[i] += bend * product * product
+		}
+	}
 	for i := range n {
 		system.Set(i, i, system.At(i, i)+s.nugget)
 	}
@@ -52,6 +60,13 @@ func solve(white, outputs kernel.Matrix, focus []float64, s settings) solution {
 	fit.weights = kernel.Mul(system.T(), kernel.Mul(system, outputs))
 	fit.trend = kernel.Mul(white.T(), fit.weights)
 	floats.Scale(slope, fit.trend.Data)
+	if bend > 0 {
+		weighted := white.Clone()
+		for i := range n {
+			floats.Scale(bend*fit.weights.At(i, 0), weighted.Row(i))
+		}
+		fit.bowl = kernel.Mul(white.T(), weighted)
+	}
 	fit.offset = columnMeans(fit.weights)
 	floats.Scale(constant*float64(n), fit.offset)
 

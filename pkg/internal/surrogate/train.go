@@ -18,6 +18,8 @@ type Data struct {
 	Focus []float64 `json:"focus"`
 	// Curvature, if it has rows, comes from an earlier training on such inputs.
 	Curvature kernel.Matrix `json:"curvature"`
+	// Bowl adds a quadratic trend, which suits a single output that is a log-density.
+	Bowl bool `json:"bowl,omitempty"`
 }
 
 // Trained is a model with the means to judge it.
@@ -32,7 +34,7 @@ type Trained struct {
 // Train fits a model, with the settings that give the least leave-one-out error.
 func Train(d Data) (Trained, error) {
 	n, dim := d.Inputs.Rows, d.Inputs.Cols
-	if n < 2 || dim == 0 || d.Outputs.Rows != n || d.Outputs.Cols == 0 || len(d.Focus) != n ||
+	if n < 2 || dim == 0 || d.Outputs.Rows != n || d.Outputs.Cols == 0 || len(d.Focus) != n || d.Bowl && d.Outputs.Cols > 1 ||
 		d.Curvature.Rows != 0 && (d.Curvature.Rows != dim || d.Curvature.Cols != dim) {
 		return Trained{}, errors.New("surrogate: the parts of a training set do not fit together")
 	}
@@ -44,23 +46,30 @@ func Train(d Data) (Trained, error) {
 	}
 	white := kernel.Mul(centred, w.forward)
 	trial := min(n, 200+14*dim)
+	start := settings{metric: w.axisMetric(), shape: 1, nugget: 1e-8}
+	if d.Bowl {
+		trial, start.bowlVariance = min(n, trial+dim*dim/2), 100
+	}
 	s := search{white: white.View(0, 0, trial, dim), outputs: d.Outputs.View(0, 0, trial, d.Outputs.Cols), focus: d.Focus}
-	s.run(w, d.Curvature)
+	s.run(start, w, d.Curvature)
 
 	fit := s.best
-	for nugget := fit.nugget; fit.residuals.Rows != n && nugget < 1; nugget *= 100 {
-		fit = solve(white, d.Outputs, d.Focus, settings{metric: s.best.metric, shape: s.best.shape, nugget: nugget})
+	for chosen := fit.settings; fit.residuals.Rows != n && chosen.nugget < 1; chosen.nugget *= 100 {
+		fit = solve(white, d.Outputs, d.Focus, chosen)
 	}
 	if math.IsInf(fit.loss, 1) {
 		return Trained{}, nil
 	}
 	leftOut := d.Outputs.Clone()
 	floats.Sub(leftOut.Data, fit.residuals.Data)
+	if d.Bowl {
+		fit.bowl = kernel.Mul(w.forward, kernel.Mul(fit.bowl, w.forward.T()))
+	}
 	return Trained{
 		LeftOut: leftOut, Curvature: kernel.Mul(w.forward, kernel.Mul(fit.curvature(d.Focus), w.forward.T())),
 		Model: &Model{
 			Mean: mean, Projection: kernel.Mul(w.forward, fit.metric), Centres: fit.centres, Shape: fit.shape,
-			Weights: fit.weights, Trend: kernel.Mul(w.forward, fit.trend), Offset: fit.offset,
+			Weights: fit.weights, Trend: kernel.Mul(w.forward, fit.trend), Offset: fit.offset, Bowl: fit.bowl,
 		},
 	}, nil
 }
@@ -104,14 +113,17 @@ type search struct {
 	best           solution
 }
 
-func (s *search) run(w whitening, earlier kernel.Matrix) {
-	s.best = solve(s.white, s.outputs, s.focus, settings{metric: w.axisMetric(), shape: 1, nugget: 1e-8})
+func (s *search) run(start settings, w whitening, earlier kernel.Matrix) {
+	s.best = solve(s.white, s.outputs, s.focus, start)
 	if earlier.Rows > 0 {
 		s.tryMetric(kernel.Mul(w.backward, kernel.Mul(earlier, w.backward.T())), 0.6)
 	}
 	s.descend(func(t *settings) { t.nugget *= 300 }, func(t *settings) { t.nugget = max(t.nugget/300, 1e-11) })
 	if math.IsInf(s.best.loss, 1) {
 		return
+	}
+	if start.bowlVariance > 0 {
+		s.descend(func(t *settings) { t.bowlVariance *= 100 }, func(t *settings) { t.bowlVariance /= 100 })
 	}
 	for pass := range 3 {
 		curvature := s.best.curvature(s.focus)
