@@ -42,6 +42,12 @@ func (c conjugate) plain() infer.Problem {
 	return plain(normalPrior(c.dim, 3), func(x []float64) float64 { return c.observe(x, x) })
 }
 
+// rough multiplies the likelihood by a wild factor of mean 1, which no surrogate
+// can learn, and which changes neither the posterior's moments nor the evidence.
+func (c conjugate) rough() infer.Problem {
+	return plain(normalPrior(c.dim, 3), func(x []float64) float64 { return c.observe(x, x) + math.Log(2*scramble(x)) })
+}
+
 func (c conjugate) predicting() infer.Problem {
 	return infer.Problem{Prior: normalPrior(c.dim, 3), Observe: c.observe, Predict: func(x []float64) ([]float64, error) { return x, nil }}
 }

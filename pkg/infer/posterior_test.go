@@ -6,9 +6,11 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/infer"
@@ -28,6 +30,28 @@ func TestPosteriorMatchesTheClosedForm(t *testing.T) {
 	}
 	if len(with.Points) > 3000 || len(with.Points) > len(without.Points)*2/3 {
 		t.Errorf("%d evaluations with predictions, and %d without", len(with.Points), len(without.Points))
+	}
+}
+
+func TestASketchSparesASmoothLikelihoodTheTempering(t *testing.T) {
+	c := conjugate{dim: 12, noise: 0.02}
+	result := must(infer.Posterior(t.Context(), c.plain(), infer.Options{Seed: 1}))
+	c.check(t, result)
+	if len(result.Points) > 5000 {
+		t.Errorf("%d evaluations", len(result.Points))
+	}
+}
+
+func TestASketchThatIsWrongAtTheTopCostsOnlyEvaluations(t *testing.T) {
+	// From afar the likelihood is the wide normal, and the narrow one shows only at its summit.
+	wide, narrow := conjugate{dim: 3, noise: 0.1}, conjugate{dim: 3, noise: 0.03}
+	problem := plain(normalPrior(3, 3), func(x []float64) float64 {
+		return floats.LogSumExp([]float64{wide.observe(x, x), narrow.observe(x, x)})
+	})
+	result := must(infer.Posterior(t.Context(), problem, infer.Options{Seed: 1}))
+	miss := result.LogEvidence - floats.LogSumExp([]float64{wide.logEvidence(), narrow.logEvidence()})
+	if result.Status != infer.Converged || !(math.Abs(miss) < 4*result.LogEvidenceSE) {
+		t.Errorf("%s, and the log evidence is off by %g ± %g", result.Status, miss, result.LogEvidenceSE)
 	}
 }
 
@@ -82,14 +106,15 @@ func TestUnlearnablePredictionsCostEvaluationsButNotCorrectness(t *testing.T) {
 	}
 	result := must(infer.Posterior(t.Context(), problem, infer.Options{Seed: 1}))
 	c.check(t, result)
-	if !usedPhase(result, "temper") {
+	guided := slices.IndexFunc(result.Rounds, func(r infer.RoundSummary) bool { return r.Phase == "surrogate" })
+	if guided < 0 || !slices.ContainsFunc(result.Rounds[guided:], func(r infer.RoundSummary) bool { return r.Phase == "explore" }) {
 		t.Error("the plain loop never took over")
 	}
 }
 
 func TestParticlesArriveWhenThePoolIsTooSmall(t *testing.T) {
 	c := conjugate{dim: 4, noise: 0.3}
-	result := must(infer.Posterior(t.Context(), c.plain(), infer.Options{Seed: 1, Batch: 4, ESS: 500}))
+	result := must(infer.Posterior(t.Context(), c.rough(), infer.Options{Seed: 1, Batch: 4, ESS: 500}))
 	c.check(t, result)
 	if !usedPhase(result, "particles") {
 		t.Error("the fall-back was not used")

@@ -6,6 +6,7 @@ import (
 	"flag"
 	"math"
 	"os"
+	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -92,25 +93,37 @@ func TestAStoreOfAnotherProblemIsRefused(t *testing.T) {
 }
 
 func TestStoredRunsOfEveryVersionOpenWholeAndGoOn(t *testing.T) {
-	c := conjugate{dim: 1, noise: 0.3}
-	for dir, problem := range map[string]infer.Problem{"testdata/v1/plain": c.plain(), "testdata/v1/surrogate": c.predicting()} {
-		const storedPoints = 400
-		options := infer.Options{Seed: 1, MaxEvaluations: storedPoints}
-		if *writeSamples {
-			options.Backend = task.Backend{Store: must(artifact.NewDirStore(dir)), Slots: 1}
-			must(infer.Posterior(t.Context(), problem, options))
-		}
-		scratch := t.TempDir()
-		if err := os.CopyFS(scratch, os.DirFS(dir)); err != nil {
-			t.Fatal(err)
-		}
-		options.Store = must(artifact.NewDirStore(scratch))
-		counted, calls := counting(problem)
-		if result := must(infer.Posterior(t.Context(), counted, options)); len(result.Points) != storedPoints || calls.Load() > 0 {
-			t.Errorf("%s: %d points, with %d new evaluations", dir, len(result.Points), calls.Load())
-		}
-		options.MaxEvaluations = 0
-		c.check(t, must(infer.Posterior(t.Context(), problem, options)))
+	line, space := conjugate{dim: 1, noise: 0.3}, conjugate{dim: 4, noise: 0.3}
+	for dir, sample := range map[string]struct {
+		truth   conjugate
+		problem infer.Problem
+		options infer.Options
+		phase   string
+	}{
+		"v1/plain":     {line, line.plain(), infer.Options{Seed: 1, MaxEvaluations: 400}, "final"},
+		"v1/surrogate": {line, line.predicting(), infer.Options{Seed: 1, MaxEvaluations: 400}, "final"},
+		"v1/sketch":    {space, space.plain(), infer.Options{Seed: 1, MaxEvaluations: 1800}, "final"},
+		"v1/particles": {space, space.rough(), infer.Options{Seed: 1, MaxEvaluations: 2600, Batch: 4, ESS: 200}, "particles"},
+	} {
+		t.Run(dir, func(t *testing.T) {
+			folder, options := filepath.Join("testdata", dir), sample.options
+			if _, err := os.Stat(folder); err != nil && *writeSamples {
+				options.Backend = task.Backend{Store: must(artifact.NewDirStore(folder)), Slots: 1}
+				must(infer.Posterior(t.Context(), sample.problem, options))
+			}
+			scratch := t.TempDir()
+			if err := os.CopyFS(scratch, os.DirFS(folder)); err != nil {
+				t.Fatal(err)
+			}
+			options.Store = must(artifact.NewDirStore(scratch))
+			counted, calls := counting(sample.problem)
+			opened := must(infer.Posterior(t.Context(), counted, options))
+			if len(opened.Points) != options.MaxEvaluations || calls.Load() > 0 || !usedPhase(opened, sample.phase) {
+				t.Errorf("%d points, with %d new evaluations, in the rounds %+v", len(opened.Points), calls.Load(), opened.Rounds)
+			}
+			options.MaxEvaluations = 0
+			sample.truth.check(t, must(infer.Posterior(t.Context(), sample.problem, options)))
+		})
 	}
 }
 

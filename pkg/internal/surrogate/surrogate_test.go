@@ -39,6 +39,22 @@ func TestTrainLearnsTheDirectionThatMatters(t *testing.T) {
 	}
 }
 
+func TestABowlExtendsAQuadraticFarBeyondItsPoints(t *testing.T) {
+	quadratic := func(v []float64) float64 { return 3*v[0]*v[1] - floats.Dot(v, v) + v[4] }
+	inputs, outputs := sobol.Normal(120, 5, rand.New(rand.NewPCG(1, 1))), kernel.New(120, 1)
+	for i, v := range inputs {
+		outputs.Data[i] = quadratic(v)
+	}
+	trained, err := Train(Data{Inputs: kernel.FromRows(inputs), Outputs: outputs, Focus: slices.Repeat([]float64{1}, len(inputs)), Bowl: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	far := []float64{20, -10, 5, 0, 30}
+	if got, want := trained.Model.Predict([][]float64{far}).Data[0], quadratic(far); !(math.Abs(got/want-1) < 0.01) {
+		t.Errorf("got %g, want %g", got, want)
+	}
+}
+
 func TestLeftOutIsTheFitWithoutThatPoint(t *testing.T) {
 	const n = 40
 	white := kernel.FromRows(sobol.Normal(n, 2, rand.New(rand.NewPCG(1, 1))))
