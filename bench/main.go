@@ -17,6 +17,7 @@ const usage = `Usage: go run ./bench [flags] [suite]
 Suites:
   problems  the reference problems, beside other samplers (the default)
   kinds     hard kinds of posterior and of model
+  modes     random mixtures, to see how often a mode is lost
   errors    stated errors against the scatter over seeds
   events    rare events
   alpha     the paper's study of α
@@ -72,6 +73,8 @@ func run() (err error) {
 		return b.problems(ctx)
 	case "kinds":
 		return b.kinds(ctx)
+	case "modes":
+		return b.modes(ctx)
 	case "errors":
 		return b.honesty(ctx)
 	case "events":

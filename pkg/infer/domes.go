@@ -2,6 +2,7 @@ package infer
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -22,7 +23,7 @@ func (r *run) domes(p pool, aim state, out scouts) flow.Proposal {
 	logMass := weights.LogMean(weights.Clip(p.logWeights(r.bridge, aim.Level), lightClip))
 	covered := flow.Widened(aim.Map, 1)
 	var found flow.Proposal
-	for _, anchor := range append(flow.Centres(aim.Map), each(out, func(s scout) []float64 { return s.centre })...) {
+	for _, anchor := range slices.Concat(flow.Centres(aim.Map), each(out, func(s scout) []float64 { return s.centre }), normalsOf(r.at(r.last().Probes))) {
 		dome, ok := r.domeNear(anchor, aim.Level)
 		if !ok {
 			continue

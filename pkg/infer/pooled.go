@@ -24,7 +24,7 @@ const (
 // planPooled is a round of the plain loop: weigh the pool, raise the level as
 // far as it allows, fit a map there and draw from it.
 func (r *run) planPooled(ctx context.Context, from *round) (draft, error) {
-	if r.canKeepMap(from) && from.Screen == nil {
+	if r.canKeepMap(from) && from.Screen == nil && !r.isProbing() {
 		same := state{Level: from.Level, Map: from.Map, Proposal: from.Proposal, Scouts: from.Scouts, KeptMap: true}
 		return r.draw(r.begin(finishing, same, r.finalRoundSize(false))), nil
 	}
@@ -51,12 +51,18 @@ func (r *run) planPooled(ctx context.Context, from *round) (draft, error) {
 	aim.Scouts = scouts.indices()
 	r.steer(scouts)
 	domes := r.domes(p, aim, scouts)
+	probes := r.probes(aim, from)
+	aim.Probes, aim.Risen = probes.anchors, probes.hasRisen
 	s, n := r.beginAt(aim, adapting, scouts.arePromising() || len(domes) > 0)
+	if len(probes.draws) > 0 {
+		s, n = r.begin(finishing, aim, r.wholeRound(max(r.batch(), 2*int(probes.size()))))
+	}
 	searches := append(scouts.proposal(r.isAtGoal(aim)), r.mirrors(s)...)
-	if s.Leapt && from.Level == 1 && sketch.doubt <= tinyError && len(domes) == 0 {
+	if s.Leapt && from.Level == 1 && sketch.doubt <= tinyError && len(domes) == 0 && len(probes.draws) == 0 {
 		return r.screened(s, n, sketch, searches, r.scoutShare(len(searches), n)), nil
 	}
-	s.Proposal = r.proposalFor(s, from.Map).With(r.scoutShare(len(searches), n), searches).With(r.domeShare(domes, n))
+	s.Proposal = r.proposalFor(s, from.Map).With(r.scoutShare(len(searches), n), searches).With(r.domeShare(domes, n)).
+		With(min(0.5, probes.size()/float64(n)), probes.draws)
 	return r.draw(s, n), nil
 }
 

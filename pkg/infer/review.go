@@ -29,7 +29,7 @@ func (r *run) review() error {
 	r.final = r.gatherFinal()
 	f := r.final
 	if f != nil && !r.last().Rushed && f.ess >= float64(max(r.ESS, leastFinalDraws)) {
-		if f.isSound() || r.roundsWithEnoughDraws() > patience(f) || r.room() == 0 {
+		if f.isSound() && !r.isProbing() || r.roundsWithEnoughDraws() > patience(f) || r.room() == 0 {
 			return &ending{status: Converged}
 		}
 	}

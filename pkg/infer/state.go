@@ -47,6 +47,10 @@ type state struct {
 	Repeats []int `json:"repeats,omitempty"`
 	// Scouts are the earlier points around which Proposal looks for unknown modes.
 	Scouts []int `json:"scouts,omitempty"`
+	// Probes are the earlier points around which Proposal measures slope and curvature.
+	Probes []int `json:"probes,omitempty"`
+	// Risen says that those are the ends of earlier probes' steps.
+	Risen bool `json:"risen,omitempty"`
 	// Stalls counts the rounds in a row that made little progress.
 	Stalls int `json:"stalls,omitempty"`
 	// Rushed marks a round that leapt to the goal because the cap was near.
@@ -100,7 +104,7 @@ func (s state) suits(round artifact.Round, dim, earlier int) bool {
 		s.Screen != nil && s.Screen.LogDensity.Cols != fresh || s.Swarm != nil && len(s.Swarm.Chains) < fresh {
 		return false
 	}
-	references := [][]int{s.Repeats, s.Scouts}
+	references := [][]int{s.Repeats, s.Scouts, s.Probes}
 	if s.Swarm != nil {
 		references = append(references, s.Swarm.Chains)
 	}

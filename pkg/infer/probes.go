@@ -1,0 +1,160 @@
+package infer
+
+import (
+	"math"
+	"os"
+	"fmt"
+	"strconv"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/flow"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
+	"github.com/knothe-maps/knothe/pkg/layer"
+)
+
+func tune(name string, value float64) float64 {
+	if v, err := strconv.ParseFloat(os.Getenv(name), 64); err == nil {
+		return v
+	}
+	return value
+}
+
+const (
+	// leastStrangeness is a quarter further out than is usual.
+	leastStrangeness = 0.22
+	// patienceWithProbes is how many final rounds may carry them.
+	patienceWithProbes = 12
+)
+
+// probes climb from strange points by Newton's method, as a part of the final
+// rounds. One round measures slope and curvature in a small cloud around each
+// anchor, and the next tries stations along the steps that these suggest.
+type probes struct {
+	anchors []int
+	// draws has the expected number of draws as each part's weight.
+	draws flow.Proposal
+	// hasRisen says that a probe has climbed far, and is still on unknown ground.
+	hasRisen bool
+}
+
+func (p probes) size() float64 {
+	return floats.Sum(each(p.draws, func(part flow.Part) float64 { return part.Weight }))
+}
+
+// probes returns the next step of those under way, or else new ones, if the map is new or has gained a mode.
+func (r *run) probes(aim state, from *round) probes {
+	finals := r.finalRounds()
+	if r.isEvent() || r.dim > mostDomedDim || !r.isAtGoal(aim) || aim.Rushed || len(finals) >= patienceWithProbes || tune("OFF", 0) > 0 {
+		return probes{}
+	}
+	var next probes
+	switch {
+	case len(from.Probes) > 0:
+		for _, anchor := range from.Probes {
+			for _, station := range r.stations(anchor) {
+				next.draws = append(next.draws, flow.Ball(station, 1e-3*r.cloudRadius(aim.Map, station), 1, flow.Width{Share: 1, Scale: 1}))
+			}
+		}
+		return next
+	case len(finals) >= 2 && len(finals[len(finals)-2].Probes) > 0:
+		next.anchors = r.risen(finals[len(finals)-2].Probes, from, aim.Map)
+		next.hasRisen = len(next.anchors) > 0
+	}
+	if !next.hasRisen && r.hasNewGround(aim.Map, finals) {
+		next.anchors = r.strangers(aim.Map)
+	}
+	for _, i := range next.anchors {
+		next.draws = append(next.draws, flow.Ball(r.points[i].z, r.cloudRadius(aim.Map, r.points[i].z), float64(r.cloudSize()), flow.Width{Share: 1, Scale: 1}))
+	}
+	return next
+}
+
+// hasNewGround says that the final rounds are about to begin, or that the map
+// has gained a mode since probes last set out.
+func (r *run) hasNewGround(m *layer.Mixture, finals []*round) bool {
+	if len(finals) == 0 {
+		return true
+	}
+	known := finals[0].Map
+	for _, past := range finals {
+		if len(past.Probes) > 0 && !past.Risen {
+			known = past.Map
+		}
+	}
+	return floats.Max(flow.Radii(known, flow.Centres(m))) > math.Sqrt(float64(r.dim))+5
+}
+
+func (r *run) cloudSize() int { return flow.DomeTerms(r.dim) + r.dim + 2 }
+
+// cloudRadius is small beside the way to the nearest known mode.
+func (r *run) cloudRadius(m *layer.Mixture, z []float64) float64 {
+	return max(1e-9, 0.02*math.Sqrt(nearestSquare(flow.Centres(m), z)/float64(r.dim)))
+}
+
+func nearestSquare(others [][]float64, z []float64) float64 {
+	least := math.Inf(1)
+	for _, other := range others {
+		least = min(least, squaredDistance(other, z))
+	}
+	return least
+}
+
+// strangers returns the strangest points, each nearer to a known mode than to another of them or to an earlier anchor.
+func (r *run) strangers(m *layer.Mixture) []int {
+	most := min(max(int(tune("B", 200))/r.cloudSize(), 2), int(tune("K", 4)))
+	strangeness, centres := r.strangeness(m), flow.Centres(m)
+	var found []int
+	for _, i := range order.Falling(strangeness) {
+		if len(found) == most || !(strangeness[i] > tune("S", leastStrangeness)) {
+			break
+		}
+		z := r.points[i].z
+		isTried := r.count(func(past *round) bool { return slices.Contains(past.Probes, i) }) > 0
+		if !isTried && nearestSquare(normalsOf(r.at(found)), z) > tune("SEP", 0.5)*nearestSquare(centres, z) {
+			found = append(found, i)
+			if tune("DBG", 0) > 0 { fmt.Printf("   stranger %d: %.2f at %.0f\n", i, strangeness[i], r.points[i].LogLikelihood) }
+		}
+	}
+	return found
+}
+
+// risen returns each probe's best station in a round, unless that has gained little or lies on a known mode.
+func (r *run) risen(anchors []int, tried *round, m *layer.Mixture) []int {
+	strangeness, best := r.strangeness(m), floats.Max(each(r.points, func(p point) float64 { return r.logTarget(1, p) }))
+	depth := func(i int) float64 { return best - r.logTarget(1, r.points[i]) }
+	var next []int
+	for _, anchor := range anchors {
+		top := anchor
+		for _, station := range r.stations(anchor) {
+			if i := r.nearestIn(tried, station, 1)[0]; depth(i) < depth(top) {
+				top = i
+			}
+		}
+		if tune("DBG", 0) > 0 { fmt.Printf("   %d rose from %.0f to %.0f, strange %.2f\n", anchor, -depth(anchor), -depth(top), strangeness[top]) }
+		isApart := nearestSquare(normalsOf(r.at(next)), r.points[top].z) > 0.05*nearestSquare(flow.Centres(m), r.points[top].z)
+		if depth(top) < tune("R", 0.5)*depth(anchor) && depth(anchor) > 1 && strangeness[top] > leastStrangeness && isApart {
+			next = append(next, top)
+		}
+	}
+	return next
+}
+
+// nearestIn returns so many of a round's points that are nearest to z.
+func (h *history) nearestIn(r *round, z []float64, count int) []int {
+	near := newNeighbours(count)
+	for i := r.from; i < r.to; i++ {
+		near.offer(i, squaredDistance(z, h.points[i].z))
+	}
+	return near.indices
+}
+
+// isProbing says that probes wait for their stations, or that one has risen far enough to go on.
+func (r *run) isProbing() bool {
+	finals := r.finalRounds()
+	if len(finals) == 0 || len(finals) >= patienceWithProbes {
+		return false
+	}
+	return len(r.last().Probes) > 0 || len(finals) >= 2 && len(r.risen(finals[len(finals)-2].Probes, r.last(), r.last().Map)) > 0
+}
