@@ -25,6 +25,7 @@ func (r *run) domes(p pool, aim state, out scouts) flow.Proposal {
 	var found flow.Proposal
 	for _, anchor := range slices.Concat(flow.Centres(aim.Map), each(out, func(s scout) []float64 { return s.centre }), normalsOf(r.at(r.last().Probes))) {
 		dome, ok := r.domeNear(anchor, aim.Level)
+		if tune("DBG",0)>0 && r.isAtGoal(aim) && ok { println("dome", int(100*(dome.LogMass-logMass)), r.refutes(dome, aim.Level)) } //DBG
 		if !ok {
 			continue
 		}
@@ -104,6 +105,8 @@ func (r *run) refutes(dome flow.Dome, level float64) bool {
 func (r *run) domeShare(domes flow.Proposal, n int) (share float64, weighted flow.Proposal) {
 	for _, dome := range domes {
 		dome.Weight = max(min(dome.Weight, 0.1), float64(2*r.dim+6)/float64(n))
+		// A mode with heavy tails is wider than its top suggests.
+		dome.Widths = []flow.Width{{Share: 0.6, Scale: 1}, {Share: 0.4, Scale: 1.6}}
 		share, weighted = share+dome.Weight, append(weighted, dome)
 	}
 	return min(share, 0.3), weighted

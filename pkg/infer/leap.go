@@ -61,6 +61,8 @@ func (r *run) mayLeap(from *round, aim state) bool {
 		len(from.Map.Components()) > mostLeapingModes,
 		r.count(inPhase(moving)) > 0, r.count(r.hasFallen) >= patienceWithFalls:
 		return false
+	case len(from.Probes) > 0:
+		return false
 	case aim.Level == 1 && from.Screen == nil && (r.final == nil || r.final.efficiency > 0.6 && !r.final.hasHeavyTail()):
 		return false
 	}

@@ -51,7 +51,7 @@ func (r *run) planPooled(ctx context.Context, from *round) (draft, error) {
 	aim.Scouts = scouts.indices()
 	r.steer(scouts)
 	domes := r.domes(p, aim, scouts)
-	probes := r.probes(aim, from)
+	probes := r.probes(aim)
 	aim.Probes, aim.Risen = probes.anchors, probes.hasRisen
 	s, n := r.beginAt(aim, adapting, scouts.arePromising() || len(domes) > 0)
 	if len(probes.draws) > 0 {

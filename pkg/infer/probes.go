@@ -44,46 +44,51 @@ func (p probes) size() float64 {
 }
 
 // probes returns the next step of those under way, or else new ones, if the map is new or has gained a mode.
-func (r *run) probes(aim state, from *round) probes {
+func (r *run) probes(aim state) probes {
 	finals := r.finalRounds()
 	if r.isEvent() || r.dim > mostDomedDim || !r.isAtGoal(aim) || aim.Rushed || len(finals) >= patienceWithProbes || tune("OFF", 0) > 0 {
 		return probes{}
 	}
 	var next probes
+	if tune("DBG",0)>0 { for _, c := range aim.Map.Components() { fmt.Printf(" w %.3g", c.Weight) }; fmt.Println(" leapt", aim.Leapt, len(r.points)) } //DBG
+	m, from := knownModes(aim.Map), r.last()
 	switch {
 	case len(from.Probes) > 0:
 		for _, anchor := range from.Probes {
 			for _, station := range r.stations(anchor) {
-				next.draws = append(next.draws, flow.Ball(station, 1e-3*r.cloudRadius(aim.Map, station), 1, flow.Width{Share: 1, Scale: 1}))
+				next.draws = append(next.draws, flow.Ball(station, 1e-3*r.cloudRadius(m, station), 1, flow.Width{Share: 1, Scale: 1}))
 			}
 		}
 		return next
 	case len(finals) >= 2 && len(finals[len(finals)-2].Probes) > 0:
-		next.anchors = r.risen(finals[len(finals)-2].Probes, from, aim.Map)
+		next.anchors = r.risen(finals[len(finals)-2].Probes, from, m)
 		next.hasRisen = len(next.anchors) > 0
 	}
-	if !next.hasRisen && r.hasNewGround(aim.Map, finals) {
-		next.anchors = r.strangers(aim.Map)
+	if !next.hasRisen && r.hasNewGround(m, finals) {
+		next.anchors = r.strangers(m)
 	}
 	for _, i := range next.anchors {
-		next.draws = append(next.draws, flow.Ball(r.points[i].z, r.cloudRadius(aim.Map, r.points[i].z), float64(r.cloudSize()), flow.Width{Share: 1, Scale: 1}))
+		next.draws = append(next.draws, flow.Ball(r.points[i].z, r.cloudRadius(m, r.points[i].z), float64(r.cloudSize()), flow.Width{Share: 1, Scale: 1}))
 	}
 	return next
 }
 
-// hasNewGround says that the final rounds are about to begin, or that the map
-// has gained a mode since probes last set out.
+// hasNewGround says that the final rounds are about to begin, or that the map has
+// gained a mode since probes last set out. Several modes are worth a second try anyway.
 func (r *run) hasNewGround(m *layer.Mixture, finals []*round) bool {
 	if len(finals) == 0 {
 		return true
 	}
-	known := finals[0].Map
+	if r.efficiency(r.last()) < 0.3 {
+		return false // the map is still taking in a mode, whose slopes would be the strangest
+	}
+	known, launches := finals[0].Map, 0
 	for _, past := range finals {
 		if len(past.Probes) > 0 && !past.Risen {
-			known = past.Map
+			known, launches = past.Map, launches+1
 		}
 	}
-	return floats.Max(flow.Radii(known, flow.Centres(m))) > math.Sqrt(float64(r.dim))+5
+	return launches == 1 && len(m.Components()) > 1 || floats.Max(flow.Radii(knownModes(known), flow.Centres(m))) > math.Sqrt(float64(r.dim))+5
 }
 
 func (r *run) cloudSize() int { return flow.DomeTerms(r.dim) + r.dim + 2 }
@@ -104,7 +109,7 @@ func nearestSquare(others [][]float64, z []float64) float64 {
 // strangers returns the strangest points, each nearer to a known mode than to another of them or to an earlier anchor.
 func (r *run) strangers(m *layer.Mixture) []int {
 	most := min(max(int(tune("B", 200))/r.cloudSize(), 2), int(tune("K", 4)))
-	strangeness, centres := r.strangeness(m), flow.Centres(m)
+	strangeness, centres, horizon := r.strangeness(m), flow.Centres(m), r.horizon()
 	var found []int
 	for _, i := range order.Falling(strangeness) {
 		if len(found) == most || !(strangeness[i] > tune("S", leastStrangeness)) {
@@ -112,7 +117,7 @@ func (r *run) strangers(m *layer.Mixture) []int {
 		}
 		z := r.points[i].z
 		isTried := r.count(func(past *round) bool { return slices.Contains(past.Probes, i) }) > 0
-		if !isTried && nearestSquare(normalsOf(r.at(found)), z) > tune("SEP", 0.5)*nearestSquare(centres, z) {
+		if !isTried && floats.Norm(z, math.Inf(1)) < horizon && nearestSquare(normalsOf(r.at(found)), z) > tune("SEP", 0.5)*nearestSquare(centres, z) {
 			found = append(found, i)
 			if tune("DBG", 0) > 0 { fmt.Printf("   stranger %d: %.2f at %.0f\n", i, strangeness[i], r.points[i].LogLikelihood) }
 		}
@@ -132,9 +137,9 @@ func (r *run) risen(anchors []int, tried *round, m *layer.Mixture) []int {
 				top = i
 			}
 		}
-		if tune("DBG", 0) > 0 { fmt.Printf("   %d rose from %.0f to %.0f, strange %.2f\n", anchor, -depth(anchor), -depth(top), strangeness[top]) }
+		if tune("DBG", 0) > 0 { fmt.Printf("   %d rose from %.0f to %.0f, strange %.2f radius %.1f L %.1f\n", anchor, -depth(anchor), -depth(top), strangeness[top], flow.Radii(m, [][]float64{r.points[top].z})[0], r.points[top].LogLikelihood) }
 		isApart := nearestSquare(normalsOf(r.at(next)), r.points[top].z) > 0.05*nearestSquare(flow.Centres(m), r.points[top].z)
-		if depth(top) < tune("R", 0.5)*depth(anchor) && depth(anchor) > 1 && strangeness[top] > leastStrangeness && isApart {
+		if depth(top) < tune("R", 0.7)*depth(anchor) && depth(anchor) > 1 && strangeness[top] > leastStrangeness && isApart {
 			next = append(next, top)
 		}
 	}
@@ -150,11 +155,8 @@ func (h *history) nearestIn(r *round, z []float64, count int) []int {
 	return near.indices
 }
 
-// isProbing says that probes wait for their stations, or that one has risen far enough to go on.
+// isProbing says that the plain loop's next round would carry probes.
 func (r *run) isProbing() bool {
-	finals := r.finalRounds()
-	if len(finals) == 0 || len(finals) >= patienceWithProbes {
-		return false
-	}
-	return len(r.last().Probes) > 0 || len(finals) >= 2 && len(r.risen(finals[len(finals)-2].Probes, r.last(), r.last().Map)) > 0
+	last := r.last()
+	return len(r.Schedule) == 0 && !r.isGuided(last) && len(r.probes(last.state).draws) > 0
 }

@@ -20,7 +20,7 @@ func (r *run) stations(anchor int) [][]float64 {
 	}
 	var stations [][]float64
 	along := func(from, step []float64, toNormal func([]float64) []float64) {
-		for _, length := range []float64{0.3, 0.6, 1, 1.6, 2.6} {
+		for _, length := range []float64{0.25, 0.5, 0.75, 1, 1.4, 2, 3} {
 			z := toNormal(floats.AddScaledTo(make([]float64, r.dim), from, length, step))
 			if floats.Norm(z, math.Inf(1)) < max(5, floats.Norm(start.z, math.Inf(1))) {
 				stations = append(stations, z)
