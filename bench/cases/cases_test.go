@@ -15,7 +15,7 @@ import (
 
 func solve(t *testing.T, c cases.Case) *infer.Result {
 	t.Helper()
-	c.Options.Seed = 1
+	c.Options.Seed = max(c.Options.Seed, 1)
 	result, err := infer.Posterior(t.Context(), c.Problem, c.Options)
 	if err != nil {
 		t.Fatal(err)
@@ -80,6 +80,16 @@ func TestALowCapIsKeptAndNamed(t *testing.T) {
 
 func TestHardKinds(t *testing.T) {
 	for _, c := range slices.Concat(cases.Shapes(), cases.Models()) {
+		t.Run(c.Name, func(t *testing.T) {
+			t.Parallel()
+			solveRightly(t, c)
+		})
+	}
+}
+
+// Tempering alone loses a mode of each: a normal, a bent and a heavy-tailed one.
+func TestProbesFindNarrowModesInSeveralDimensions(t *testing.T) {
+	for _, c := range []cases.Case{cases.Mixture(3, 8, 6), cases.Mixture(3, 8, 4), cases.Mixture(3, 8, 8)} {
 		t.Run(c.Name, func(t *testing.T) {
 			t.Parallel()
 			solveRightly(t, c)

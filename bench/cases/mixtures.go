@@ -34,9 +34,11 @@ func Mixture(count, dim int, seed uint64) Case {
 		}
 		return floats.LogSumExp(terms) - math.Log(float64(count))
 	}
-	return drawable(fmt.Sprintf("%d-modes-in-%d", count, dim), box(dim, 10), logDensity, func(x []float64, rng *rand.Rand) {
+	c := drawable(fmt.Sprintf("%d-modes-in-%d", count, dim), box(dim, 10), logDensity, func(x []float64, rng *rand.Rand) {
 		all[rng.IntN(count)].draw(x)
 	})
+	c.Options.Seed = seed
+	return c
 }
 
 // tilted is a core density that is bent, turned and moved.

@@ -25,7 +25,6 @@ func (r *run) domes(p pool, aim state, out scouts) flow.Proposal {
 	var found flow.Proposal
 	for _, anchor := range slices.Concat(flow.Centres(aim.Map), each(out, func(s scout) []float64 { return s.centre }), normalsOf(r.at(r.last().Probes))) {
 		dome, ok := r.domeNear(anchor, aim.Level)
-		if tune("DBG",0)>0 && r.isAtGoal(aim) && ok { println("dome", int(100*(dome.LogMass-logMass)), r.refutes(dome, aim.Level)) } //DBG
 		if !ok {
 			continue
 		}

@@ -1,6 +1,9 @@
 package infer
 
-import "slices"
+import (
+	"math"
+	"slices"
+)
 
 // neighbours keeps the nearest of the points that it is offered, nearest first.
 type neighbours struct {
@@ -31,4 +34,21 @@ func squaredDistance(a, b []float64) float64 {
 		sum += (v - b[j]) * (v - b[j])
 	}
 	return sum
+}
+
+func nearestSquare(others [][]float64, z []float64) float64 {
+	least := math.Inf(1)
+	for _, other := range others {
+		least = min(least, squaredDistance(other, z))
+	}
+	return least
+}
+
+// nearestIn returns so many of a round's points that are nearest to z.
+func (h *history) nearestIn(r *round, z []float64, count int) []int {
+	near := newNeighbours(count)
+	for i := r.from; i < r.to; i++ {
+		near.offer(i, squaredDistance(z, h.points[i].z))
+	}
+	return near.indices
 }

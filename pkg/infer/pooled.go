@@ -47,6 +47,11 @@ func (r *run) planPooled(ctx context.Context, from *round) (draft, error) {
 			return draft{}, err
 		}
 	}
+	return r.searchAround(p, from, aim, sketch), nil
+}
+
+// searchAround draws from the aim's map, and spends a part of the round on looking for other modes.
+func (r *run) searchAround(p pool, from *round, aim state, sketch *guide) draft {
 	scouts := r.scouts(aim.Map, aim.Level, from)
 	aim.Scouts = scouts.indices()
 	r.steer(scouts)
@@ -59,11 +64,11 @@ func (r *run) planPooled(ctx context.Context, from *round) (draft, error) {
 	}
 	searches := append(scouts.proposal(r.isAtGoal(aim)), r.mirrors(s)...)
 	if s.Leapt && from.Level == 1 && sketch.doubt <= tinyError && len(domes) == 0 && len(probes.draws) == 0 {
-		return r.screened(s, n, sketch, searches, r.scoutShare(len(searches), n)), nil
+		return r.screened(s, n, sketch, searches, r.scoutShare(len(searches), n))
 	}
 	s.Proposal = r.proposalFor(s, from.Map).With(r.scoutShare(len(searches), n), searches).With(r.domeShare(domes, n)).
 		With(min(0.5, probes.size()/float64(n)), probes.draws)
-	return r.draw(s, n), nil
+	return r.draw(s, n)
 }
 
 func (r *run) isAtGoal(aim state) bool { return aim.Level == r.bridge.goal() && aim.Ceiling == nil }

@@ -2,31 +2,15 @@ package infer
 
 import (
 	"math"
-	"os"
-	"fmt"
-	"strconv"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/flow"
-	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
-func tune(name string, value float64) float64 {
-	if v, err := strconv.ParseFloat(os.Getenv(name), 64); err == nil {
-		return v
-	}
-	return value
-}
-
-const (
-	// leastStrangeness is a quarter further out than is usual.
-	leastStrangeness = 0.22
-	// patienceWithProbes is how many final rounds may carry them.
-	patienceWithProbes = 12
-)
+// patienceWithProbes is how many final rounds may carry them.
+const patienceWithProbes = 12
 
 // probes climb from strange points by Newton's method, as a part of the final
 // rounds. One round measures slope and curvature in a small cloud around each
@@ -43,14 +27,13 @@ func (p probes) size() float64 {
 	return floats.Sum(each(p.draws, func(part flow.Part) float64 { return part.Weight }))
 }
 
-// probes returns the next step of those under way, or else new ones, if the map is new or has gained a mode.
+// probes returns the next step of those under way, or else new ones, if there is new ground.
 func (r *run) probes(aim state) probes {
 	finals := r.finalRounds()
-	if r.isEvent() || r.dim > mostDomedDim || !r.isAtGoal(aim) || aim.Rushed || len(finals) >= patienceWithProbes || tune("OFF", 0) > 0 {
+	if r.isEvent() || r.dim > mostDomedDim || !r.isAtGoal(aim) || aim.Rushed || len(finals) >= patienceWithProbes {
 		return probes{}
 	}
 	var next probes
-	if tune("DBG",0)>0 { for _, c := range aim.Map.Components() { fmt.Printf(" w %.3g", c.Weight) }; fmt.Println(" leapt", aim.Leapt, len(r.points)) } //DBG
 	m, from := knownModes(aim.Map), r.last()
 	switch {
 	case len(from.Probes) > 0:
@@ -88,7 +71,9 @@ func (r *run) hasNewGround(m *layer.Mixture, finals []*round) bool {
 			known, launches = past.Map, launches+1
 		}
 	}
-	return launches == 1 && len(m.Components()) > 1 || floats.Max(flow.Radii(knownModes(known), flow.Centres(m))) > math.Sqrt(float64(r.dim))+5
+	// After particles the first final round has carried none.
+	isDue := launches == 0 && len(finals) == 1 || launches == 1 && len(m.Components()) > 1
+	return isDue || floats.Max(flow.Radii(knownModes(known), flow.Centres(m))) > math.Sqrt(float64(r.dim))+5
 }
 
 func (r *run) cloudSize() int { return flow.DomeTerms(r.dim) + r.dim + 2 }
@@ -96,33 +81,6 @@ func (r *run) cloudSize() int { return flow.DomeTerms(r.dim) + r.dim + 2 }
 // cloudRadius is small beside the way to the nearest known mode.
 func (r *run) cloudRadius(m *layer.Mixture, z []float64) float64 {
 	return max(1e-9, 0.02*math.Sqrt(nearestSquare(flow.Centres(m), z)/float64(r.dim)))
-}
-
-func nearestSquare(others [][]float64, z []float64) float64 {
-	least := math.Inf(1)
-	for _, other := range others {
-		least = min(least, squaredDistance(other, z))
-	}
-	return least
-}
-
-// strangers returns the strangest points, each nearer to a known mode than to another of them or to an earlier anchor.
-func (r *run) strangers(m *layer.Mixture) []int {
-	most := min(max(int(tune("B", 200))/r.cloudSize(), 2), int(tune("K", 4)))
-	strangeness, centres, horizon := r.strangeness(m), flow.Centres(m), r.horizon()
-	var found []int
-	for _, i := range order.Falling(strangeness) {
-		if len(found) == most || !(strangeness[i] > tune("S", leastStrangeness)) {
-			break
-		}
-		z := r.points[i].z
-		isTried := r.count(func(past *round) bool { return slices.Contains(past.Probes, i) }) > 0
-		if !isTried && floats.Norm(z, math.Inf(1)) < horizon && nearestSquare(normalsOf(r.at(found)), z) > tune("SEP", 0.5)*nearestSquare(centres, z) {
-			found = append(found, i)
-			if tune("DBG", 0) > 0 { fmt.Printf("   stranger %d: %.2f at %.0f\n", i, strangeness[i], r.points[i].LogLikelihood) }
-		}
-	}
-	return found
 }
 
 // risen returns each probe's best station in a round, unless that has gained little or lies on a known mode.
@@ -137,22 +95,12 @@ func (r *run) risen(anchors []int, tried *round, m *layer.Mixture) []int {
 				top = i
 			}
 		}
-		if tune("DBG", 0) > 0 { fmt.Printf("   %d rose from %.0f to %.0f, strange %.2f radius %.1f L %.1f\n", anchor, -depth(anchor), -depth(top), strangeness[top], flow.Radii(m, [][]float64{r.points[top].z})[0], r.points[top].LogLikelihood) }
 		isApart := nearestSquare(normalsOf(r.at(next)), r.points[top].z) > 0.05*nearestSquare(flow.Centres(m), r.points[top].z)
-		if depth(top) < tune("R", 0.7)*depth(anchor) && depth(anchor) > 1 && strangeness[top] > leastStrangeness && isApart {
+		if depth(top) < 0.7*depth(anchor) && depth(anchor) > 1 && strangeness[top] > leastStrangeness && isApart {
 			next = append(next, top)
 		}
 	}
 	return next
-}
-
-// nearestIn returns so many of a round's points that are nearest to z.
-func (h *history) nearestIn(r *round, z []float64, count int) []int {
-	near := newNeighbours(count)
-	for i := r.from; i < r.to; i++ {
-		near.offer(i, squaredDistance(z, h.points[i].z))
-	}
-	return near.indices
 }
 
 // isProbing says that the plain loop's next round would carry probes.

@@ -19,10 +19,12 @@ func (r *run) stations(anchor int) [][]float64 {
 		return nil
 	}
 	var stations [][]float64
+	// A wild step must not lead the model where the prior never would.
+	farthest := max(5, floats.Norm(start.z, math.Inf(1))+1)
 	along := func(from, step []float64, toNormal func([]float64) []float64) {
 		for _, length := range []float64{0.25, 0.5, 0.75, 1, 1.4, 2, 3} {
 			z := toNormal(floats.AddScaledTo(make([]float64, r.dim), from, length, step))
-			if floats.Norm(z, math.Inf(1)) < max(5, floats.Norm(start.z, math.Inf(1))) {
+			if floats.Norm(z, math.Inf(1)) < farthest {
 				stations = append(stations, z)
 			}
 		}

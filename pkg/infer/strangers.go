@@ -5,10 +5,34 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/knothe-maps/knothe/pkg/internal/flow"
 	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
+
+// leastStrangeness is a quarter further out than is usual.
+const leastStrangeness = 0.22
+
+// strangers returns the strangest points that no probe has started from, well apart from each other.
+func (r *run) strangers(m *layer.Mixture) []int {
+	const cloudPoints = 200
+	most := min(max(cloudPoints/r.cloudSize(), 2), 4)
+	strangeness, centres, horizon := r.strangeness(m), flow.Centres(m), r.horizon()
+	var found []int
+	for _, i := range order.Falling(strangeness) {
+		if len(found) == most || !(strangeness[i] > leastStrangeness) {
+			break
+		}
+		z := r.points[i].z
+		isTried := r.count(func(past *round) bool { return slices.Contains(past.Probes, i) }) > 0
+		if !isTried && floats.Norm(z, math.Inf(1)) < horizon && nearestSquare(normalsOf(r.at(found)), z) > 0.5*nearestSquare(centres, z) {
+			found = append(found, i)
+		}
+	}
+	return found
+}
 
 // strangeness is, for each point, the log of how much further it lies from the
 // map's modes than other points of its height do. The slopes of an unknown mode

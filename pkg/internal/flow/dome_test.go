@@ -46,3 +46,17 @@ func TestNoDomeFitsWhatHasNoTop(t *testing.T) {
 		}
 	}
 }
+
+func TestNewtonsStepPointsAtTheTopFromAHeavyTail(t *testing.T) {
+	top := []float64{30, -10, 5}
+	mode, _ := distmv.NewStudentsT(top, mat.NewSymDense(3, []float64{1, 0.5, 0.1, 0.5, 0.4, 0, 0.1, 0, 0.09}), 4, nil)
+	gradient, newton, ok := Uphill(flank(mode.LogProb))
+	if !ok {
+		t.Fatal("no fit")
+	}
+	way := floats.SubTo(make([]float64, 3), top, []float64{1, 1, 1})
+	cosine := func(v []float64) float64 { return floats.Dot(v, way) / floats.Norm(v, 2) / floats.Norm(way, 2) }
+	if !(cosine(newton) > 0.99) || !(cosine(gradient) > 0 && cosine(gradient) < 0.9) {
+		t.Errorf("the step is %v and the gradient %v, but the top lies toward %v", newton, gradient, way)
+	}
+}
