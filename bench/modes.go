@@ -14,7 +14,7 @@ func (b bench) modes(ctx context.Context) error {
 	printHeader("modes", "parameters", "right", "wrong without a warning", "evaluations")
 	for _, size := range []struct{ count, dim int }{{5, 2}, {4, 4}, {3, 6}, {3, 8}, {2, 12}, {2, 16}} {
 		var all trials
-		for k := range cmp.Or(b.seeds, 20) {
+		for k := range cmp.Or(b.seeds, 12) {
 			once := b
 			once.seeds, once.firstSeed = 1, b.firstSeed+k
 			if c := cases.Mixture(size.count, size.dim, uint64(once.firstSeed)); b.only.MatchString(c.Name) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -14,7 +15,7 @@ import (
 
 // Models returns problems whose predictions are hard for a surrogate to learn.
 func Models() []Case {
-	return []Case{stiffKinetics(), jumps(), changePoint(), oscillation(), wrappedPhase(), twins(), manyRows(), regression()}
+	return []Case{stiffKinetics(), jumps(), changePoint(), oscillation(), wrappedPhase(), twins(), eightRoots(), manyRows(), regression()}
 }
 
 func grid(n int, from, to float64) []float64 { return floats.Span(make([]float64, n), from, to) }
@@ -106,6 +107,36 @@ func regression() Case {
 	truth := []float64{3, -2, 1, 0.5, 0.05}
 	problem := curveFit(grid(100, -2, 2), truth, func(x []float64, t float64) float64 { return x[0] + t*(x[1]+t*(x[2]+t*x[3])) })
 	return peaked("regression", problem, prior, truth)
+}
+
+// eightRoots has predictions that meet the data at eight places, in close pairs on the sides of two bumps.
+func eightRoots() Case {
+	const dim, noise = 6, 0.3
+	// A reflection is its own inverse, and takes the modes off the axes.
+	reflected := func(x []float64) []float64 {
+		u := slices.Clone(x)
+		floats.AddConst(-2*floats.Sum(x)/dim, u)
+		return u
+	}
+	problem := infer.Problem{
+		Predict: func(x []float64) ([]float64, error) {
+			u := reflected(x)
+			u[0] = 10 * (math.Exp(-(u[0]-2)*(u[0]-2)) + math.Exp(-(u[0]+3)*(u[0]+3)/3) - 0.7)
+			u[1] = 3 * (math.Abs(u[1]) - 2)
+			for k, v := range u[2:] {
+				u[2+k] = 3*v + math.Sin(v)
+			}
+			return u, nil
+		},
+		Observe: func(_, predictions []float64) float64 {
+			return -floats.Dot(predictions, predictions) / (2 * noise * noise)
+		},
+	}
+	var roots [][]float64
+	for _, first := range []float64{-4.03, -1.97, 1.4, 2.6} {
+		roots = append(roots, reflected([]float64{first, -2, 0, 0, 0, 0}), reflected([]float64{first, 2, 0, 0, 0, 0}))
+	}
+	return peaked("eight-roots", problem, box(dim, 10), roots...)
 }
 
 // twins is a sum of two decays, which can trade places.

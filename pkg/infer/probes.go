@@ -48,7 +48,8 @@ func (r *run) probes(aim state) probes {
 		next.hasRisen = len(next.anchors) > 0
 	}
 	if !next.hasRisen && r.hasNewGround(m, finals) {
-		next.anchors = r.strangers(m)
+		const cloudPoints = 200
+		next.anchors = r.strangers(m, min(max(cloudPoints/r.cloudSize(), 2), 4))
 	}
 	for _, i := range next.anchors {
 		next.draws = append(next.draws, flow.Ball(r.points[i].z, r.cloudRadius(m, r.points[i].z), float64(r.cloudSize()), flow.Width{Share: 1, Scale: 1}))

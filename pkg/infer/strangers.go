@@ -16,9 +16,7 @@ import (
 const leastStrangeness = 0.22
 
 // strangers returns the strangest points that no probe has started from, well apart from each other.
-func (r *run) strangers(m *layer.Mixture) []int {
-	const cloudPoints = 200
-	most := min(max(cloudPoints/r.cloudSize(), 2), 4)
+func (r *run) strangers(m *layer.Mixture, most int) []int {
 	strangeness, centres, horizon := r.strangeness(m), flow.Centres(m), r.horizon()
 	var found []int
 	for _, i := range order.Falling(strangeness) {

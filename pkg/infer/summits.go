@@ -15,11 +15,23 @@ const (
 	leastModeMass = 1e-3
 )
 
+// strangeScouts stand on the slopes of modes that the particles lost on their way to the goal.
+func (a *annealer) strangeScouts(m *layer.Mixture) scouts {
+	if a.beta < 1 || a.dim > mostDomedDim || a.count(inPhase(finishing)) >= patienceWithScouts {
+		return nil
+	}
+	return each(a.strangers(knownModes(m), mostSummits), func(i int) scout {
+		s, _ := a.survey(i, 0)
+		return s
+	})
+}
+
 // followScouts climbs the surrogate from each scout, which costs no evaluations.
 // Modes that prove heavy join the map. The others are returned as places to
 // evaluate, since the surrogate may underrate a mode that it has hardly seen.
 func (a *annealer) followScouts(m *layer.Mixture, out scouts) (*layer.Mixture, flow.Proposal, error) {
-	if len(out) == 0 {
+	strange := a.strangeScouts(m)
+	if out = slices.Concat(strange, out[:min(len(out), mostSummits)]); len(out) == 0 {
 		return m, nil, nil
 	}
 	logTarget := func(normal [][]float64) []float64 { return a.guide.logTargets(a.beta, normal) }
@@ -28,9 +40,10 @@ func (a *annealer) followScouts(m *layer.Mixture, out scouts) (*layer.Mixture, f
 	heavy, charted := m.Components(), m
 	isKnown := func(z []float64) bool { return flow.Radii(charted, [][]float64{z})[0] < math.Sqrt(float64(a.dim))+1 }
 	var doubtful flow.Proposal
-	for _, s := range out[:min(len(out), mostSummits)] {
+	for k, s := range out {
 		summit, ok := flow.Climb(s.centre, 0.5*s.reach/math.Sqrt(float64(a.dim)), logTarget, isKnown, a.rng)
-		if !ok {
+		// Far from the points, where strangers stand, a surrogate has many low hills of its own.
+		if !ok || k < len(strange) && summit.LogMass < logMass-12 {
 			continue
 		}
 		// The climb's promise over the scout's true density is what remains unproven.
