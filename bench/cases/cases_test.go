@@ -97,6 +97,14 @@ func TestProbesFindNarrowModesInSeveralDimensions(t *testing.T) {
 	}
 }
 
+// With this seed the surrogate's particles lose a mode on their way.
+func TestScoutsRecoverAModeOfThePredictions(t *testing.T) {
+	models := cases.Models()
+	c := models[slices.IndexFunc(models, func(c cases.Case) bool { return c.Name == "eight-roots" })]
+	c.Options.Seed = 3
+	solveRightly(t, c)
+}
+
 func TestRareEvents(t *testing.T) {
 	for _, c := range cases.Events() {
 		t.Run(c.Name, func(t *testing.T) {
