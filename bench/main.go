@@ -10,6 +10,8 @@ import (
 	"os/signal"
 	"regexp"
 	"runtime/pprof"
+
+	"github.com/knothe-maps/knothe/test/publicdata"
 )
 
 const usage = `Usage: go run ./bench [flags] [suite]
@@ -18,6 +20,8 @@ Suites:
   problems  the reference problems, beside other samplers (the default)
   kinds     hard kinds of posterior and of model
   modes     random mixtures, to see how often a mode is lost
+  maps      what SoS layers add to a map, and how heavy its tails are
+  ablate    what each device of the engine is worth
   errors    stated errors against the scatter over seeds
   events    rare events
   alpha     the paper's study of α
@@ -44,7 +48,7 @@ func run() (err error) {
 	var b bench
 	flag.IntVar(&b.seeds, "seeds", 0, "runs of each problem (default: the suite's own)")
 	flag.IntVar(&b.firstSeed, "first-seed", 1, "the first seed")
-	flag.StringVar(&b.public, "public", "../shared/problems", "a folder with the problems on public data, which this repository does not hold")
+	flag.StringVar(&b.public, "public", publicdata.Folder("problems"), "a folder with the problems on public data, which this repository does not hold")
 	flag.IntVar(&b.verbosity, "v", 0, "1 prints each run, and 2 each round")
 	only := flag.String("only", "", "run the problems whose names match this regular expression")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
@@ -75,6 +79,10 @@ func run() (err error) {
 		return b.kinds(ctx)
 	case "modes":
 		return b.modes(ctx)
+	case "ablate":
+		return b.ablate(ctx)
+	case "maps":
+		return b.maps(ctx)
 	case "errors":
 		return b.honesty(ctx)
 	case "events":

@@ -29,20 +29,27 @@ type solver func(context.Context, infer.Problem, infer.Options) (*infer.Result, 
 // measure runs a case over the seeds.
 func (b bench) measure(ctx context.Context, c cases.Case, solve solver, defaultSeeds int) (trials, error) {
 	var all trials
-	truth := c.Truth()
 	for k := range cmp.Or(b.seeds, defaultSeeds) {
 		c.Options.Seed = uint64(b.firstSeed + k)
-		start := time.Now()
-		result, err := solve(ctx, c.Problem, c.Options)
+		t, err := try(ctx, c, solve)
 		if err != nil {
-			return nil, fmt.Errorf("%s, seed %d: %w", c.Name, c.Options.Seed, err)
+			return nil, err
 		}
-		t := trial{Result: result, seconds: time.Since(start).Seconds(), errors: truth.Compare(c.Problem.Prior.Names(), result)}
-		t.matches = result.Status == infer.Converged && truth.Allows(t.errors)
 		b.log(c, t)
 		all = append(all, t)
 	}
 	return all, nil
+}
+
+func try(ctx context.Context, c cases.Case, solve solver) (trial, error) {
+	truth, start := c.Truth(), time.Now()
+	result, err := solve(ctx, c.Problem, c.Options)
+	if err != nil {
+		return trial{}, fmt.Errorf("%s, seed %d: %w", c.Name, c.Options.Seed, err)
+	}
+	t := trial{Result: result, seconds: time.Since(start).Seconds(), errors: truth.Compare(c.Problem.Prior.Names(), result)}
+	t.matches = result.Status == infer.Converged && truth.Allows(t.errors)
+	return t, nil
 }
 
 func (b bench) log(c cases.Case, t trial) {
@@ -56,7 +63,7 @@ func (b bench) log(c cases.Case, t trial) {
 			c.Name, c.Options.Seed, t.Status, t.matches, len(t.Points), len(t.Rounds), t.ParetoK, t.MapEfficiency,
 			t.errors.Mean, t.errors.SD, t.errors.LogEvidence, t.LogEvidenceSE, t.seconds)
 	}
-	if t.Status != infer.Converged {
+	if t.Status != infer.Converged || b.verbosity >= 1 && len(t.Warnings) > 0 {
 		fmt.Fprintln(os.Stderr, "   ", strings.Join(t.Warnings, "\n    "))
 	}
 }
@@ -91,6 +98,8 @@ func median(values []float64) float64 {
 }
 
 func evaluations(t trial) float64 { return float64(len(t.Points)) }
+
+func mapEfficiency(t trial) float64 { return t.MapEfficiency }
 
 // printHeader starts a Markdown table.
 func printHeader(columns ...string) {

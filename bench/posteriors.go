@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	_ "embed"
+	"encoding/csv"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -9,25 +11,16 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/knothe-maps/knothe/bench/cases"
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
 
-// peers are the evaluations that nautilus 1.0.6, pocoMC 1.2.6 and dynesty 3
-// needed in one run each; docs/benchmarks.md gives the method.
-var peers = []struct{ problem, figures string }{
-	{"sir", "10100 | 23296 | 26853"},
-	{"flu-1978", "8400 | 16384 | 24965"},
-	{"four-modes", "12000 | 23808 | stopped"},
-	{"sir-ring-2", "15800 | 36864 | 63835"},
-	{"banana-6", "17700 | 33280 | 3734397"},
-	{"lynx-hare", "24100 | 58880 | stopped"},
-	{"sir-ring-4", "30600 | 68096 | stopped"},
-	{"sir-ring-8", "93500 † | 159232 | not run"},
-	{"heat-32", "39200 † | 180480 † | not run"},
-	{"heat-100", "not run | stopped | not run"},
-}
+// peersText has a row for each reference problem, with other samplers' evaluations.
+//
+//go:embed peers.csv
+var peersText string
 
 var posteriorColumns = []string{"problem", "parameters", "right", "evaluations", "rounds", "map efficiency", "mean error", "sd error", "evidence error", "seconds"}
 
@@ -39,16 +32,22 @@ func (b bench) load(ctx context.Context, name, file string) (cases.Case, error) 
 			return cases.Load(ctx, path)
 		}
 	}
-	return cases.Case{}, fmt.Errorf("%s is neither in bench/problems nor in %s: %w", name, b.public, fs.ErrNotExist)
+	return cases.Case{}, fmt.Errorf("%s is neither in bench/problems nor in the folder of -public (%q): %w", name, b.public, fs.ErrNotExist)
 }
 
 func (b bench) problems(ctx context.Context) error {
-	printHeader(slices.Concat(posteriorColumns, []string{"nautilus", "pocoMC", "dynesty"})...)
-	for _, peer := range peers {
-		if !b.only.MatchString(peer.problem) {
+	reader := csv.NewReader(strings.NewReader(peersText))
+	reader.Comment = '#'
+	peers, err := reader.ReadAll()
+	if err != nil {
+		return fmt.Errorf("bench/peers.csv: %w", err)
+	}
+	printHeader(slices.Concat(posteriorColumns, peers[0][1:])...)
+	for _, row := range peers[1:] {
+		if !b.only.MatchString(row[0]) {
 			continue
 		}
-		c, err := b.load(ctx, peer.problem, "problem.yaml")
+		c, err := b.load(ctx, row[0], "problem.yaml")
 		if errors.Is(err, fs.ErrNotExist) {
 			fmt.Fprintln(os.Stderr, "skipped:", err)
 			continue
@@ -59,7 +58,7 @@ func (b bench) problems(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		fmt.Printf("%s %s |\n", posteriorRow(c, all), peer.figures)
+		fmt.Printf("%s %s |\n", posteriorRow(c, all), strings.Join(row[1:], " | "))
 	}
 	return nil
 }
@@ -84,7 +83,7 @@ func posteriorRow(c cases.Case, all trials) string {
 		c.Name, len(c.Problem.Prior.Names()), all.count(func(t trial) bool { return t.matches }), len(all),
 		all.median(evaluations),
 		all.median(func(t trial) float64 { return float64(len(t.Rounds)) }),
-		all.median(func(t trial) float64 { return t.MapEfficiency }),
+		all.median(mapEfficiency),
 		all.worst(func(t trial) float64 { return t.errors.Mean }),
 		all.worst(func(t trial) float64 { return 100 * t.errors.SD }),
 		all.worst(func(t trial) float64 { return math.Abs(t.errors.LogEvidence) }),

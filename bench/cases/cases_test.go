@@ -11,6 +11,7 @@ import (
 
 	"github.com/knothe-maps/knothe/bench/cases"
 	"github.com/knothe-maps/knothe/pkg/infer"
+	"github.com/knothe-maps/knothe/test/publicdata"
 )
 
 func solve(t *testing.T, c cases.Case) *infer.Result {
@@ -35,12 +36,9 @@ func solveRightly(t *testing.T, c cases.Case) *infer.Result {
 // load skips the test if the problem is one on public data, and those are not at hand.
 func load(t *testing.T, path string) cases.Case {
 	t.Helper()
-	own, public := filepath.Join("../problems", path), filepath.Join("../../../shared/problems", path)
+	own := filepath.Join("../problems", path)
 	if _, err := os.Stat(own); err != nil {
-		if _, err := os.Stat(public); err != nil {
-			t.Skipf("%s uses public data, which are not in this repository: %v", path, err)
-		}
-		own = public
+		own = publicdata.Need(t, filepath.Join("problems", path))
 	}
 	c, err := cases.Load(t.Context(), own)
 	if err != nil {
@@ -88,7 +86,7 @@ func TestHardKinds(t *testing.T) {
 }
 
 // Tempering alone loses a mode of each: a normal, a bent and a heavy-tailed one.
-func TestProbesFindNarrowModesInSeveralDimensions(t *testing.T) {
+func TestTheSearchFindsNarrowModesInSeveralDimensions(t *testing.T) {
 	for _, c := range []cases.Case{cases.Mixture(3, 8, 6), cases.Mixture(3, 8, 4), cases.Mixture(3, 8, 8)} {
 		t.Run(c.Name, func(t *testing.T) {
 			t.Parallel()
@@ -97,8 +95,8 @@ func TestProbesFindNarrowModesInSeveralDimensions(t *testing.T) {
 	}
 }
 
-// With this seed the surrogate's particles lose a mode on their way.
-func TestScoutsRecoverAModeOfThePredictions(t *testing.T) {
+// The emulator's particles can lose a mode on their way.
+func TestTheSearchRecoversAModeOfThePredictions(t *testing.T) {
 	models := cases.Models()
 	c := models[slices.IndexFunc(models, func(c cases.Case) bool { return c.Name == "eight-roots" })]
 	c.Options.Seed = 3

@@ -24,6 +24,19 @@ func Shapes() []Case {
 	}
 }
 
+// TinyRounds is a plain posterior in rounds too small to fit a map to, as a user with four slots might ask for.
+func TinyRounds() Case {
+	c := modes("tiny-rounds", box(4, 10), mode{make([]float64, 4), 0.3})
+	// Ripples of mean 1 leave the answer as it is, and defeat an emulator.
+	smooth := c.Problem.LogLikelihood
+	c.Problem.LogLikelihood = func(x []float64) (float64, error) {
+		value, err := smooth(x)
+		return value + math.Log1p(0.9*math.Sin(1e4*floats.Sum(x))), err
+	}
+	c.Options.Batch, c.Options.ESS = 4, 500
+	return c
+}
+
 // blind hides a case's predictions.
 func blind(c Case) Case {
 	model := c.Problem

@@ -1,7 +1,7 @@
 // Command uci repeats the paper's studies of learning from data: both tables of
 // held-out negative log-likelihoods, and the effect of the number of noise paths.
 //
-//	go run ./bench/uci -data ../shared/uci
+//	go run ./bench/uci -data FOLDER
 package main
 
 import (
@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/knothe-maps/knothe/pkg/learn"
+	"github.com/knothe-maps/knothe/test/publicdata"
 )
 
 // dataset is a row of one of the paper's tables, with the scores published there.
@@ -42,7 +43,7 @@ type config struct {
 
 func main() {
 	var c config
-	flag.StringVar(&c.data, "data", "../shared/uci", "the `folder` with the tables")
+	flag.StringVar(&c.data, "data", publicdata.Folder("uci"), "the `folder` with the tables")
 	flag.StringVar(&c.only, "only", "", "run only these `studies`, separated by commas: names of tables, or paths")
 	flag.StringVar(&c.settings, "settings", "default", "default, sos (no networks) or paper")
 	flag.IntVar(&c.folds, "folds", allFolds, "run this many of the ten folds")

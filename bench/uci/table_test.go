@@ -2,13 +2,12 @@ package main
 
 import (
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/learn"
+	"github.com/knothe-maps/knothe/test/publicdata"
 )
 
 func TestLastDigit(t *testing.T) {
@@ -36,10 +35,7 @@ func TestTestRowsAreUnroundedAndRepeatsLeftOut(t *testing.T) {
 
 // The published score of a Gaussian confirms the columns and the units.
 func TestTheGaussianScoresAsPublished(t *testing.T) {
-	c := config{data: filepath.Join("..", "..", "..", "shared", "uci"), folds: 1}
-	if _, err := os.Stat(c.data); err != nil {
-		t.Skip("the UCI tables are not in ../shared/uci, and are not part of the repository")
-	}
+	c := config{data: publicdata.Need(t, "uci"), folds: 1}
 	for d, want := range map[dataset]float64{{name: "boston"}: 11.3, {name: "yacht", conditional: true}: 3.64} {
 		s, err := c.crossValidate(t.Context(), d, learn.Options{SoSOnly: true, Diffusion: learn.Diffusion{Layers: 1, Paths: 1, Degree: 1}})
 		if err != nil {

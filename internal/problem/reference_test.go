@@ -15,6 +15,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/internal/ode"
+	"github.com/knothe-maps/knothe/test/publicdata"
 )
 
 const benchFolder = "../../bench"
@@ -79,10 +80,7 @@ func TestTheEpidemicMatchesItsReference(t *testing.T) {
 }
 
 func TestTheSchoolOutbreakMatchesItsReference(t *testing.T) {
-	const folder = "../../../shared/problems/flu-1978/"
-	if _, err := os.Stat(folder); err != nil {
-		t.Skip("the public data set is not part of the repository:", err)
-	}
+	folder := publicdata.Need(t, "problems/flu-1978") + "/"
 	checkByQuadrature(t, mustLoad(t, folder+"problem.yaml"), readJSON[reference](t, folder+"reference.json"), 26, 9)
 }
 

@@ -2,11 +2,9 @@ package queue
 
 import (
 	"context"
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"log/slog"
 	"math/rand/v2"
 	"path"
 	"slices"
@@ -16,17 +14,9 @@ import (
 	"go.opentelemetry.io/otel/trace"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/knothe-maps/knothe/internal/fitcache"
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/task"
-)
-
-const (
-	// Below a run's prefix, both kinds of object are named by a digest of what
-	// decides their content.
-	inputFolder  = "fits/inputs"
-	fittedFolder = "fits/outcomes"
-	// storeCalls is the number of calls at once, which hides S3's latency.
-	storeCalls = 16
 )
 
 // fitRequest names a fit's input, and where its outcome goes.
@@ -61,9 +51,8 @@ func (r *Run) Fit(ctx context.Context, fits []task.Fit) (fitted []task.Fitted, e
 	ctx, span := tracer().Start(ctx, "fits", trace.WithAttributes(attribute.Int("fits", len(fits))))
 	defer func() { endSpan(span, err) }()
 
-	requests := r.describe(fits)
-	fitted = make([]task.Fitted, len(fits))
-	missing, err := r.recall(ctx, requests, fitted)
+	keys := r.fitCache().Keys(fits)
+	fitted, missing, err := r.fitCache().Recall(ctx, keys)
 	if err != nil || len(missing) == 0 {
 		return fitted, err
 	}
@@ -72,8 +61,9 @@ func (r *Run) Fit(ctx context.Context, fits []task.Fit) (fitted []task.Fitted, e
 	call := rand.Uint64()
 	inputs, data := make([]entry, len(missing)), map[string][]byte{}
 	for i, place := range missing {
-		inputs[i] = entry{key: key{index: uint32(place), digest: call}, data: toJSON(requests[place])}
-		data[requests[place].Input] = fits[place].Data
+		request := fitRequest{Kind: fits[place].Kind, Spec: fits[place].Spec, Input: keys[place].Input, Outcome: keys[place].Outcome}
+		inputs[i] = entry{key: key{index: uint32(place), digest: call}, data: toJSON(request)}
+		data[request.Input] = fits[place].Data
 	}
 	if err := r.replaceInputs(ctx, data); err != nil {
 		return nil, err
@@ -88,51 +78,8 @@ func (r *Run) Fit(ctx context.Context, fits []task.Fit) (fitted []task.Fitted, e
 	})
 }
 
-func (r *Run) describe(fits []task.Fit) []fitRequest {
-	requests := make([]fitRequest, len(fits))
-	var input [sha256.Size]byte
-	for i, fit := range fits {
-		if i == 0 || !sameSlice(fit.Data, fits[i-1].Data) {
-			input = sha256.Sum256(fit.Data)
-		}
-		whole := sha256.Sum256(slices.Concat(input[:], appendBytes(nil, []byte(fit.Kind)), fit.Spec))
-		requests[i] = fitRequest{
-			Kind: fit.Kind, Spec: fit.Spec,
-			Input:   path.Join(r.config.Prefix, inputFolder, fmt.Sprintf("%x.data", input[:16])),
-			Outcome: path.Join(r.config.Prefix, fittedFolder, fmt.Sprintf("%x.fitted", whole[:16])),
-		}
-	}
-	return requests
-}
-
-func sameSlice(a, b []byte) bool { return len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0]) }
-
-// recall fills in the outcomes that the store has, and returns the places of the others.
-func (r *Run) recall(ctx context.Context, requests []fitRequest, fitted []task.Fitted) ([]int, error) {
-	places, found := make([]int, len(requests)), make([]bool, len(requests))
-	for i := range places {
-		places[i] = i
-	}
-	err := inParallel(ctx, places, func(ctx context.Context, i int) (err error) {
-		fitted[i], err = r.readFitted(ctx, requests[i].Outcome)
-		if found[i] = err == nil; errors.Is(err, artifact.ErrDamaged) {
-			slog.WarnContext(ctx, "a stored fit is lost, so it is done again", "cause", err)
-			return nil
-		}
-		return ignore(err, artifact.ErrNotFound)
-	})
-	return slices.DeleteFunc(places, func(i int) bool { return found[i] }), err
-}
-
-func (r *Run) readFitted(ctx context.Context, key string) (fitted task.Fitted, err error) {
-	data, err := r.config.Store.Get(ctx, key)
-	if err != nil {
-		return fitted, err
-	}
-	if fitted.Payload, fitted.Status, err = artifact.DecodeFitted(data); err != nil {
-		err = fmt.Errorf("stored object %s: %w", key, err)
-	}
-	return fitted, err
+func (r *Run) fitCache() fitcache.Cache {
+	return fitcache.Cache{Store: r.config.Store, Prefix: r.config.Prefix}
 }
 
 // collect reads the outcome that a reply names. The reply of an abandoned fit is nil.
@@ -146,7 +93,7 @@ func (r *Run) collect(ctx context.Context, kind string, data []byte) (task.Fitte
 	if reply.Error != "" {
 		return task.Fitted{}, fmt.Errorf("the fit %s failed: %s", kind, reply.Error)
 	}
-	return r.readFitted(ctx, reply.Outcome)
+	return r.fitCache().Read(ctx, reply.Outcome)
 }
 
 // replaceInputs stores the given inputs, and removes the others of the last call.
@@ -176,7 +123,7 @@ func (r *Run) removeInputs(ctx context.Context) error {
 	if r.config.Store == nil {
 		return nil
 	}
-	keys, err := r.config.Store.List(ctx, path.Join(r.config.Prefix, inputFolder)+"/")
+	keys, err := r.config.Store.List(ctx, path.Join(r.config.Prefix, fitcache.InputFolder)+"/")
 	if err != nil {
 		return err
 	}
@@ -188,7 +135,7 @@ func inParallel[T any](ctx context.Context, values []T, do func(context.Context,
 		return do(ctx, values[0])
 	}
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(storeCalls)
+	group.SetLimit(fitcache.StoreCalls)
 	for _, value := range values {
 		group.Go(func() error { return do(ctx, value) })
 	}

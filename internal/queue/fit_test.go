@@ -90,7 +90,7 @@ func TestDamagedOutcomeIsFittedAgain(t *testing.T) {
 	must(t, err)
 	run := start(t, new(echo).config(store))
 	checkFits(t, run, fit)
-	key := run.describe([]task.Fit{fit})[0].Outcome
+	key := run.fitCache().Keys([]task.Fit{fit})[0].Outcome
 	must(t, os.Remove(filepath.Join(dir, key)))
 	must(t, store.Put(t.Context(), key, artifact.EncodeFitted([]byte("payload"), "")[:20]))
 	checkFits(t, run, fit)

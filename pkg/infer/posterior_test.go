@@ -14,7 +14,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/infer"
-	"github.com/knothe-maps/knothe/pkg/internal/flow"
+	"github.com/knothe-maps/knothe/pkg/internal/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
@@ -33,7 +33,7 @@ func TestPosteriorMatchesTheClosedForm(t *testing.T) {
 	}
 }
 
-func TestASketchSparesASmoothLikelihoodTheTempering(t *testing.T) {
+func TestAnEmulatorSparesASmoothLikelihoodTheTempering(t *testing.T) {
 	c := conjugate{dim: 12, noise: 0.02}
 	result := must(infer.Posterior(t.Context(), c.plain(), infer.Options{Seed: 1}))
 	c.check(t, result)
@@ -42,7 +42,7 @@ func TestASketchSparesASmoothLikelihoodTheTempering(t *testing.T) {
 	}
 }
 
-func TestASketchThatIsWrongAtTheTopCostsOnlyEvaluations(t *testing.T) {
+func TestAnEmulatorThatIsWrongAtTheTopCostsOnlyEvaluations(t *testing.T) {
 	// From afar the likelihood is the wide normal, and the narrow one shows only at its summit.
 	wide, narrow := conjugate{dim: 3, noise: 0.1}, conjugate{dim: 3, noise: 0.03}
 	problem := plain(normalPrior(3, 3), func(x []float64) float64 {
@@ -86,7 +86,7 @@ func TestMapEfficiencyIsThatOfFreshDraws(t *testing.T) {
 	logWeights, x := must(result.Map.LogProb(fresh)), make([]float64, 2)
 	for i, z := range fresh {
 		problem.Prior.FromNormal(x, z)
-		logWeights[i] = must(problem.LogLikelihood(x)) + flow.LogReference(z) - logWeights[i]
+		logWeights[i] = must(problem.LogLikelihood(x)) + proposal.LogReference(z) - logWeights[i]
 	}
 	if want := weights.ESS(logWeights) / float64(len(fresh)); want > 0.7 || math.Abs(result.MapEfficiency/want-1) > 0.1 {
 		t.Errorf("the stated efficiency is %g, and fresh draws give %g", result.MapEfficiency, want)

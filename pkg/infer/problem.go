@@ -2,7 +2,14 @@
 // few runs of an expensive model. docs/method.md explains how.
 package infer
 
-import "github.com/knothe-maps/knothe/pkg/task"
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/task"
+)
 
 // Prior describes parameters as a transform of independent standard normals.
 // Package dist builds one from named distributions.
@@ -79,4 +86,30 @@ type Progress struct {
 	ESS, TargetESS float64
 	// Remaining is a guess at the evaluations still to come.
 	Remaining int
+}
+
+// evaluate runs the model, and turns whatever goes wrong into a failure of the point.
+func (p Problem) evaluate(x []float64) (e artifact.Evaluation) {
+	failure := func(cause string) artifact.Evaluation {
+		return artifact.Evaluation{LogLikelihood: math.Inf(-1), Failure: cause}
+	}
+	defer func() {
+		if cause := recover(); cause != nil {
+			e = failure(fmt.Sprint("the model panicked: ", cause))
+		}
+	}()
+	var err error
+	if p.Predict == nil {
+		e.LogLikelihood, err = p.LogLikelihood(x)
+	} else if e.Predictions, err = p.Predict(x); err == nil {
+		e.Predictions = slices.Clone(e.Predictions)
+		e.LogLikelihood = p.Observe(x, e.Predictions)
+	}
+	switch {
+	case err != nil:
+		return failure("the model failed: " + err.Error())
+	case math.IsNaN(e.LogLikelihood) || math.IsInf(e.LogLikelihood, 1):
+		return failure(fmt.Sprint("the log-likelihood is ", e.LogLikelihood))
+	}
+	return e
 }

@@ -1,7 +1,14 @@
 package infer
 
 import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
@@ -70,4 +77,38 @@ type RoundSummary struct {
 // Summary describes the distribution of one quantity.
 type Summary struct {
 	Mean, SD, Q05, Q50, Q95 float64
+}
+
+// NoEventError reports that no evaluated point was in the event.
+type NoEventError struct {
+	// Margin is the highest seen, at the parameters Closest.
+	Margin      float64
+	Closest     []float64
+	Evaluations int
+}
+
+func (e *NoEventError) Error() string {
+	return fmt.Sprintf("the event did not happen in %d evaluations, and the closest fell short by %.6g; "+
+		"it is impossible, or too rare to find", e.Evaluations, math.Abs(e.Margin))
+}
+
+// Summarize describes a function of the parameters. It uses the weighted final
+// draws, which are more precise than Draws. All figures are NaN if the function
+// is NaN at one of them.
+func (r *Result) Summarize(quantity func(x []float64) float64) Summary {
+	var values, logWeights []float64
+	for _, p := range r.Points {
+		if p.LogWeight > -700 {
+			values, logWeights = append(values, quantity(p.X)), append(logWeights, p.LogWeight)
+		}
+	}
+	if nan := math.NaN(); len(values) == 0 || floats.HasNaN(values) {
+		return Summary{nan, nan, nan, nan, nan}
+	}
+	w := weights.Normalize(logWeights)
+	mean, sd := stat.PopMeanStdDev(values, w)
+	return Summary{
+		Mean: mean, SD: sd,
+		Q05: weights.Quantile(0.05, values, w), Q50: weights.Quantile(0.5, values, w), Q95: weights.Quantile(0.95, values, w),
+	}
 }

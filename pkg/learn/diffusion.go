@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
@@ -56,20 +57,28 @@ func (r *run) diffuse(ctx context.Context, f *frame) ([]*stack, error) {
 	}
 	growing, done := slices.Clone(stacks), 0
 	for len(growing) > 0 {
-		jobs := make([]job, len(growing))
+		fits := make([]task.Fit, len(growing))
+		var group errgroup.Group
+		group.SetLimit(slotsOf(r.Backend))
 		for i, s := range growing {
-			jobs[i] = job{fmt.Sprintf("layer-%d-%d", s.fold, len(s.layers)+1), func() (task.Fit, error) { return r.nextLayer(s) }}
+			group.Go(func() (err error) {
+				fits[i], err = r.nextLayer(s)
+				return err
+			})
 		}
-		outcomes, err := r.fitter.do(ctx, jobs)
+		if err := group.Wait(); err != nil {
+			return nil, err
+		}
+		outcomes, err := r.fitter.Fit(ctx, fits)
 		if err != nil {
 			return nil, err
 		}
 		for i, s := range growing {
 			if err := s.add(outcomes[i], r.given); err != nil {
-				return nil, fmt.Errorf("learn: reading the fit %s: %w", jobs[i].name, err)
+				return nil, fmt.Errorf("learn: reading layer %d of stack %d: %w", len(s.layers)+1, s.fold+1, err)
 			}
 		}
-		done += len(jobs)
+		done += len(fits)
 		r.report(Progress{Stage: "layers", Done: done, LogLikelihood: slices.Max(meanCurve(stacks))})
 		growing = slices.DeleteFunc(growing, func(s *stack) bool { return !r.Diffusion.continues(len(s.layers)+1, s.best) })
 	}

@@ -63,7 +63,7 @@ func TestResumingRepeatsNoFitAndChangesNoByte(t *testing.T) {
 		t.Error("the resumed run gave another map")
 	}
 
-	if err := os.Truncate(must(filepath.Glob(filepath.Join(dir, "learn", "*", "layer-0-1")))[0], 30); err != nil {
+	if err := os.Truncate(must(filepath.Glob(filepath.Join(dir, "fits", "outcomes", "*")))[0], 30); err != nil {
 		t.Fatal(err)
 	}
 	if !bytes.Equal(run(task.Backend{Fitter: &workers{limit: 1}, Store: store}), want) {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/internal/mdn"
 	"github.com/knothe-maps/knothe/pkg/layer"
+	"github.com/knothe-maps/knothe/pkg/task"
 )
 
 // Table holds samples, one a row. NaN marks a missing cell.
@@ -52,7 +53,7 @@ func Density(ctx context.Context, table Table, opts Options) (*Result, error) {
 	if err := opts.complete(len(data.rows), len(data.names), data.given); err != nil {
 		return nil, err
 	}
-	r := &run{Options: opts, sample: newSample(data, opts.stream("sample", 0)), fitter: &fitter{opts.Backend, storePrefix(data, opts)}}
+	r := &run{Options: opts, sample: newSample(data, opts.stream("sample", 0)), fitter: fitterOf(opts.Backend)}
 	plain, err := r.newFrame(linearWarps(r.rows))
 	if err != nil {
 		return nil, err
@@ -107,7 +108,7 @@ func (r *run) learn(ctx context.Context, f *frame) (result *Result, err error) {
 type run struct {
 	Options
 	*sample
-	fitter *fitter
+	fitter task.Fitter
 }
 
 // stream returns the random numbers for one purpose. They do not depend on what

@@ -113,18 +113,21 @@ func (r *run) trainNetworks(ctx context.Context, rows [][]float64, specs []netwo
 	var experts []mdn.Expert
 	for group := range slices.Chunk(specs, groupSize) {
 		r.report(Progress{Stage: "networks", Done: len(experts), Total: len(specs), LogLikelihood: math.NaN()})
-		jobs := make([]job, len(group))
+		fits := make([]task.Fit, len(group))
 		for i, spec := range group {
-			jobs[i] = job{fmt.Sprintf("network-%d-%d", spec.Column, spec.Fold), func() (task.Fit, error) { return newFit(networkKind, data, spec) }}
+			var err error
+			if fits[i], err = newFit(networkKind, data, spec); err != nil {
+				return nil, err
+			}
 		}
-		outcomes, err := r.fitter.do(ctx, jobs)
+		outcomes, err := r.fitter.Fit(ctx, fits)
 		if err != nil {
 			return nil, err
 		}
 		for i, outcome := range outcomes {
 			var expert mdn.Expert
 			if err := errors.Join(json.Unmarshal(outcome.Payload, &expert), expert.Check(group[i].Column)); err != nil {
-				return nil, fmt.Errorf("learn: reading the fit %s: %w", jobs[i].name, err)
+				return nil, fmt.Errorf("learn: reading a network for column %d: %w", group[i].Column+1, err)
 			}
 			experts = append(experts, expert)
 		}

@@ -8,6 +8,8 @@ import (
 	"encoding/json"
 	"errors"
 	"math"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // Matrix is a view of Data in which element (i, j) is Data[i*RowStep+j*ColStep].
@@ -81,6 +83,23 @@ func (m Matrix) Clone() Matrix {
 		}
 	}
 	return c
+}
+
+// ColumnMeans returns the mean row of a matrix stored by rows.
+func (m Matrix) ColumnMeans() []float64 {
+	mean := make([]float64, m.Cols)
+	for i := range m.Rows {
+		floats.AddScaled(mean, 1/float64(m.Rows), m.Row(i))
+	}
+	return mean
+}
+
+// Centre subtracts mean from each Row, in place, and returns the matrix.
+func (m Matrix) Centre(mean []float64) Matrix {
+	for i := range m.Rows {
+		floats.Sub(m.Row(i), mean)
+	}
+	return m
 }
 
 // packed is a matrix in JSON: little-endian float64s by rows, which keeps

@@ -5,6 +5,8 @@ package order
 import (
 	"cmp"
 	"slices"
+
+	"github.com/knothe-maps/knothe/pkg/internal/list"
 )
 
 // Natural returns 0, 1, …, n-1.
@@ -28,4 +30,9 @@ func Falling(values []float64) []int {
 	indices := Natural(len(values))
 	slices.SortStableFunc(indices, func(a, b int) int { return cmp.Compare(values[b], values[a]) })
 	return indices
+}
+
+// FallingBy returns a copy of the items, from the greatest key to the least.
+func FallingBy[T any](items []T, key func(T) float64) []T {
+	return list.Pick(items, Falling(list.Map(items, key)))
 }

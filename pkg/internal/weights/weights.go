@@ -145,3 +145,33 @@ func LargestStep(from float64, acceptable func(exponent float64) bool) float64 {
 	}
 	return from + math.Exp(low)
 }
+
+// LogAdd returns log(eᵃ + eᵇ).
+func LogAdd(a, b float64) float64 {
+	if a < b {
+		a, b = b, a
+	}
+	if !(a-b < 37) {
+		return a
+	}
+	return a + math.Log(1+math.Exp(b-a))
+}
+
+// LogRatio is a - b, but gives no weight where the density b has vanished.
+func LogRatio(a, b float64) float64 {
+	if math.IsInf(b, -1) {
+		return b
+	}
+	return a - b
+}
+
+// RelativeVariance is that of the weights' mean.
+func RelativeVariance(logWeights []float64) float64 {
+	return max(0, 1/ESS(logWeights)-1/float64(len(logWeights)))
+}
+
+// LightClip is the rank for Clip that forgives a stray weight or two.
+const LightClip = 3
+
+// ClippedESS is the ESS of the weights once they are capped at a rank.
+func ClippedESS(logWeights []float64, rank int) float64 { return ESS(Clip(logWeights, rank)) }

@@ -1,0 +1,87 @@
+package infer
+
+import (
+	"slices"
+
+	"github.com/knothe-maps/knothe/internal/ablation"
+	"github.com/knothe-maps/knothe/pkg/internal/check"
+	"github.com/knothe-maps/knothe/pkg/internal/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/mapfit"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/adaptive"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/emulated"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/event"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/particles"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/schedule"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/search"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/simulate"
+	"github.com/knothe-maps/knothe/pkg/internal/target"
+)
+
+// method lists what a kind of run is made of. The first strategy that has a plan
+// gets the round, and the checks' warnings are shown in their order.
+type method struct {
+	bridge     target.Bridge
+	strategies []strategy.Entry
+	checks     []check.Check
+	// widensTails gives the result's map heavier tails than the fitted ones.
+	widensTails bool
+}
+
+var handlers = slices.Concat(mapfit.Handlers, emulate.Handlers)
+
+const automaticAdvice = "Give narrower priors, rescale or decorrelate the parameters, or let the model return its predictions."
+
+func automaticMethod(o Options) method {
+	return method{
+		bridge: target.Tempering{},
+		strategies: []strategy.Entry{
+			strategy.Named(search.Name, search.Strategy{Trainer: emulate.Predictions}),
+			strategy.Named("emulated-predictions", emulated.Strategy{Trainer: emulate.Predictions, Trust: emulated.Leading{}, Device: ablation.PredictionEmulator}),
+			strategy.Named("explore", explore.Strategy{Covers: true}),
+			strategy.Named("emulated-likelihood", emulated.Strategy{Trainer: emulate.LogLikelihood, Trust: emulated.Occasional{}, Device: ablation.LikelihoodEmulator}),
+			strategy.Named("adaptive", adaptive.Strategy{}),
+			strategy.Named("particles", particles.Strategy{}),
+		},
+		checks:      checksWith(o, automaticAdvice, check.Support, check.MissedMass, search.Finished, check.Bounds),
+		widensTails: true,
+	}
+}
+
+func scheduledMethod(o Options) method {
+	const advice = "Give the schedule more and lower temperatures, or leave it out for an automatic run."
+	return method{
+		bridge:     target.Tempering{},
+		strategies: []strategy.Entry{strategy.Named("schedule", schedule.Strategy{Temperatures: o.Schedule, SamplesPerLayer: o.SamplesPerLayer})},
+		checks:     checksWith(o, advice, check.Support, check.Bounds),
+	}
+}
+
+func eventMethod(o Options, dim int) method {
+	return method{
+		bridge: target.LevelSets{},
+		strategies: []strategy.Entry{
+			strategy.Named("explore", explore.Strategy{First: event.Batch(dim)}),
+			strategy.Named("event", event.Strategy{}),
+		},
+		checks: checksWith(o, automaticAdvice, check.Reached, check.MissedMass),
+	}
+}
+
+func simulationMethod() method {
+	return method{
+		bridge:     target.Tempering{},
+		strategies: []strategy.Entry{strategy.Named("simulate", simulate.Strategy{})},
+		checks:     []check.Check{simulate.UntilTheCap},
+	}
+}
+
+// checksWith returns the checks of every weighted sample, and then a method's own.
+func checksWith(o Options, advice string, own ...check.Check) []check.Check {
+	checks := []check.Check{check.SampleSize, check.Progress(advice), check.Repeatability}
+	if !o.RejectFailures {
+		checks = append(checks, check.Failures)
+	}
+	return slices.Concat(checks, []check.Check{check.HeavyTail, check.Spread, check.SettledMap}, own)
+}

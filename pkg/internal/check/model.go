@@ -1,0 +1,56 @@
+package check
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
+)
+
+// Repeatability finds a model that gives different answers at the same point.
+var Repeatability = Check{Name: "repeatability", Judge: func(r Run) *Finding {
+	const noticeableNoise = 0.05
+	if !(r.Noise > noticeableNoise) {
+		return nil
+	}
+	return &Finding{Status: Unreliable, Warning: fmt.Sprintf(
+		"The model is not repeatable: at the same point its log-likelihood or margin varies by about %.2g. "+
+			"Fix the simulator's random seed or tighten its tolerances.", r.Noise)}
+}}
+
+// Bounds remarks on parameters that the data push against an end of their prior.
+var Bounds = Check{Name: "prior's bounds", Judge: func(r Run) *Finding {
+	const mostNamed = 6
+	if !r.IsEnding || !r.hasWeights() {
+		return nil
+	}
+	var pressed []string
+	w := weights.Normalize(r.Sample.LogWeights)
+	for k, name := range r.Prior.Names() {
+		if bound, ok := r.pressedBound(k, w); ok {
+			pressed = append(pressed, fmt.Sprintf("%s at %.6g", name, bound))
+		}
+	}
+	if len(pressed) == 0 {
+		return nil
+	}
+	if more := len(pressed) - mostNamed; more > 0 {
+		pressed = append(pressed[:mostNamed], fmt.Sprintf("%d more", more))
+	}
+	return &Finding{Warning: fmt.Sprintf(
+		"The posterior lies against a bound of the prior: %s. Widen the prior, unless that bound is a real limit.", strings.Join(pressed, ", "))}
+}}
+
+func (r Run) pressedBound(k int, w []float64) (bound float64, ok bool) {
+	points := r.Sample.Points
+	shift := stat.Mean(list.Map(points, func(p history.Point) float64 { return p.Z[k] }), w)
+	mean, sd := stat.PopMeanStdDev(list.Map(points, func(p history.Point) float64 { return p.X[k] }), w)
+	bound = r.ParameterAt(points[floats.MaxIdx(w)].Z, k, math.Copysign(math.Inf(1), shift))
+	return bound, math.Abs(shift) > 0.5 && math.Abs(bound-mean) < 1.5*sd
+}

@@ -1,0 +1,129 @@
+package history
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/layer"
+)
+
+// Version is that of the designs that this release stores.
+const Version = 2
+
+// Two phases mean something to every strategy. The others are for people to read.
+const (
+	// Explore rounds draw from the prior.
+	Explore = "explore"
+	// Final rounds are independent draws for the result.
+	Final = "final"
+)
+
+// Origin says how a round's points relate to its proposal.
+type Origin string
+
+const (
+	// Drawn points have a known density, and so importance weights.
+	Drawn Origin = ""
+	// Moved points are the proposed steps of Markov chains, which the proposal only roughly describes.
+	Moved Origin = "moved"
+	// Chosen points have no proposal and no weight.
+	Chosen Origin = "chosen"
+)
+
+// Aim is a density on the bridge.
+type Aim struct {
+	Level float64 `json:"level"`
+	// Ceiling, if set, caps the log-likelihood.
+	Ceiling *float64 `json:"ceiling,omitempty"`
+}
+
+// Design says how a round's points were made. It is stored with them, and
+// docs/formats.md lists its fields.
+type Design struct {
+	Version int `json:"version"`
+	// Strategy planned the round. If it is Unfinished, it is asked first for the next.
+	Strategy   string `json:"strategy,omitempty"`
+	Unfinished bool   `json:"unfinished,omitempty"`
+	// States holds, by name, the state of each strategy that changed while this round was planned.
+	States map[string]json.RawMessage `json:"states,omitempty"`
+
+	Phase string `json:"phase"`
+	Aim
+	// Map approximates the density at the aim. KeptMap says that it is the one before.
+	Map     *layer.Mixture `json:"map"`
+	KeptMap bool           `json:"kept_map,omitempty"`
+
+	Origin Origin `json:"origin,omitempty"`
+	// Proposal made the points, or the candidates that Screen picked them from.
+	Proposal proposal.Proposal `json:"proposal,omitempty"`
+	Screen   *Screen           `json:"screen,omitempty"`
+	// Patched says that Proposal has narrow parts around single points.
+	Patched bool `json:"patched,omitempty"`
+	// Repeats are earlier points that end this round, to see if the model repeats itself.
+	Repeats []int `json:"repeats,omitempty"`
+
+	// Tentative marks a long step, which is taken back if its points weigh too unevenly.
+	Tentative bool `json:"tentative,omitempty"`
+	// Rushed marks a round that went straight to the goal because the cap was near.
+	Rushed bool `json:"rushed,omitempty"`
+}
+
+// Screen records how an emulator picked a round's points.
+type Screen struct {
+	Candidates int `json:"candidates"`
+	// LogDensity has one row: the density with which each point was picked.
+	LogDensity kernel.Matrix `json:"log_density"`
+	// Variance is the relative variance of that density's normalising constant.
+	Variance float64 `json:"variance"`
+}
+
+// ErrForeign is the error for stored rounds that do not fit the problem.
+var ErrForeign = errors.New("it does not belong to this problem; give each problem a store of its own")
+
+// Decode reads the design of the stored round that follows the history.
+func (h *History) Decode(round artifact.Round) (Design, error) {
+	var header struct {
+		Version int `json:"version"`
+	}
+	if err := json.Unmarshal(round.State, &header); err == nil && header.Version > Version {
+		return Design{}, fmt.Errorf("its state has version %d: %w", header.Version, artifact.ErrVersion)
+	}
+	var d Design
+	err := json.Unmarshal(round.State, &d)
+	if err == nil && d.Version == 1 {
+		err = d.upgradeFromVersion1(round.State)
+	}
+	if err != nil {
+		return Design{}, fmt.Errorf("%w: %w", artifact.ErrDamaged, err)
+	}
+	fresh := len(round.Points) - len(d.Repeats)
+	if fresh < 1 || len(round.Normal) != len(round.Points) || len(round.Normal[0]) != h.Dim || d.Map == nil || d.Map.Dim() != h.Dim ||
+		len(d.Proposal) == 0 && d.Origin != Chosen || d.Screen != nil && d.Screen.LogDensity.Cols != fresh || !h.Holds(d.Repeats) {
+		return Design{}, ErrForeign
+	}
+	return d, nil
+}
+
+// upgradeFromVersion1 fills in what the first release stored under other names.
+// Of its strategies' states only the chains are worth carrying over.
+func (d *Design) upgradeFromVersion1(stored []byte) error {
+	var old struct {
+		Swarm  json.RawMessage `json:"swarm"`
+		Leapt  bool            `json:"leapt"`
+		Scouts []int           `json:"scouts"`
+		Probes []int           `json:"probes"`
+	}
+	if err := json.Unmarshal(stored, &old); err != nil {
+		return err
+	}
+	d.Tentative, d.Patched, d.Unfinished = old.Leapt, len(old.Scouts) > 0, len(old.Probes) > 0
+	if old.Swarm != nil {
+		d.Strategy, d.Unfinished, d.Origin = "particles", true, Moved
+		d.States = map[string]json.RawMessage{d.Strategy: old.Swarm}
+	}
+	return nil
+}

@@ -1,0 +1,71 @@
+package rbf
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/sobol"
+)
+
+// ridge bends along one direction of eight, whose inputs differ wildly in scale.
+func ridge(n int, seed uint64) (inputs [][]float64, outputs kernel.Matrix) {
+	inputs, outputs = sobol.Normal(n, 8, rand.New(rand.NewPCG(seed, 1))), kernel.New(n, 2)
+	for i, v := range inputs {
+		along := floats.Sum(v) / math.Sqrt(8)
+		copy(outputs.Row(i), []float64{math.Sin(2 * along), along*along + v[0]})
+		v[0], v[1] = 1e-9*v[0], 1e6*v[1]+1e8
+	}
+	return inputs, outputs
+}
+
+func rms(a, b kernel.Matrix) float64 {
+	return floats.Distance(a.Data, b.Data, 2) / math.Sqrt(float64(len(a.Data)))
+}
+
+func TestTrainLearnsTheDirectionThatMatters(t *testing.T) {
+	inputs, outputs := ridge(250, 1)
+	trained, err := Train(Data{Inputs: kernel.FromRows(inputs), Outputs: outputs, Focus: slices.Repeat([]float64{1}, len(inputs))})
+	if err != nil {
+		t.Fatal(err)
+	}
+	fresh, want := ridge(250, 2)
+	if miss := rms(trained.Model.Predict(fresh), want); miss > 0.01 {
+		t.Errorf("the error on fresh points is %g", miss)
+	}
+}
+
+func TestABowlExtendsAQuadraticFarBeyondItsPoints(t *testing.T) {
+	quadratic := func(v []float64) float64 { return 3*v[0]*v[1] - floats.Dot(v, v) + v[4] }
+	inputs, outputs := sobol.Normal(120, 5, rand.New(rand.NewPCG(1, 1))), kernel.New(120, 1)
+	for i, v := range inputs {
+		outputs.Data[i] = quadratic(v)
+	}
+	trained, err := Train(Data{Inputs: kernel.FromRows(inputs), Outputs: outputs, Focus: slices.Repeat([]float64{1}, len(inputs)), Bowl: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	far := []float64{20, -10, 5, 0, 30}
+	if got, want := trained.Model.Predict([][]float64{far}).Data[0], quadratic(far); !(math.Abs(got/want-1) < 0.01) {
+		t.Errorf("got %g, want %g", got, want)
+	}
+}
+
+func TestLeftOutIsTheFitWithoutThatPoint(t *testing.T) {
+	const n = 40
+	white := kernel.FromRows(sobol.Normal(n, 2, rand.New(rand.NewPCG(1, 1))))
+	outputs, focus := kernel.New(n, 1), make([]float64, n)
+	for i, v := range white.AllRows() {
+		outputs.Data[i] = math.Exp(v[0]) * v[1]
+	}
+	s := settings{metric: kernel.Identity(2), shape: 0.5, nugget: 1e-6}
+	all, rest := solve(white, outputs, focus, s), solve(white.View(0, 0, n-1, 2), outputs.View(0, 0, n-1, 1), focus, s)
+	model := Model{Mean: make([]float64, 2), Projection: s.metric, Centres: rest.centres, Shape: s.shape, Weights: rest.weights, Trend: rest.trend, Offset: rest.offset}
+	if got, want := all.residuals.Data[n-1], outputs.Data[n-1]-model.Predict(white.AllRows()[n-1:]).Data[0]; math.Abs(got-want) > 1e-4 {
+		t.Errorf("the residual is %g, and by refitting %g", got, want)
+	}
+}

@@ -1,0 +1,139 @@
+// Package adaptive is adaptive importance sampling with tempering: weigh the
+// recent points, raise the temperature as far as they allow, fit a map there and
+// draw from it. It needs nothing but the log-likelihood.
+package adaptive
+
+import (
+	"context"
+	"slices"
+
+	"github.com/knothe-maps/knothe/internal/ablation"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/pool"
+	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
+)
+
+const (
+	phase = "temper"
+	// patienceWithStalls is how many rounds the temperature may stand still.
+	patienceWithStalls = 4
+	// poorEfficiency marks a map that lacks a part of its target.
+	poorEfficiency = 0.2
+	// A map that Markov chains made is better than one from a pool that is worth less than this.
+	leastAfterChains = 256
+)
+
+// Strategy declines once its weights have collapsed, until another has reached the goal.
+type Strategy struct{}
+
+// State is the Strategy's.
+type State struct {
+	// Stalls counts the rounds in a row that made little progress.
+	Stalls int `json:"stalls,omitempty"`
+	// GaveUpAt, if positive, is the round at which the weights had collapsed.
+	GaveUpAt int `json:"gave_up_at,omitempty"`
+}
+
+// Next implements strategy.Strategy.
+func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
+	from, batch := seen.Base(), seen.PlainBatch()
+	if from.Index < state.GaveUpAt && !seen.MustRush(batch) {
+		return nil, nil
+	}
+	if seen.CanKeepMap(batch) && from.Screen == nil {
+		d := history.Design{Aim: from.Aim, Map: from.Map, KeptMap: true, Proposal: from.Proposal, Patched: from.Patched}
+		n := seen.Begin(&d, batch)
+		return seen.Draw(d, n), nil
+	}
+	p := pool.Of(seen.History, seen.Verdict.Strays)
+	aim, isStall := nextAim(ctx, seen, p)
+	if state.Stalls++; !isStall {
+		state.Stalls = 0
+	}
+	d := history.Design{Phase: phase, Aim: aim, Map: from.Map}
+	if aim != seen.Goal() && seen.MustRush(batch) {
+		// After chains, theirs is the best map.
+		d.Aim, d.Map, d.Rushed = seen.Goal(), seen.Last().Map, true
+	} else if state.GaveUpAt == 0 && hasCollapsed(seen, state.Stalls) {
+		*state = State{GaveUpAt: len(seen.Rounds)}
+		return nil, nil
+	}
+	if seen.MovedRounds() == 0 || d.Ceiling != nil || p.ESS(d.Aim, p.Clip(d.Aim)) >= leastAfterChains {
+		var err error
+		if d.Map, err = p.Fit(ctx, seen.Maps, d.Aim, d.Map, seen.Rand); err != nil {
+			return nil, err
+		}
+	}
+	n := seen.Begin(&d, batch)
+	share, patches := seen.Patches(ctx, n)
+	d.Proposal, d.Patched = proposalFor(ctx, seen, d).With(share, patches), share > 0
+	return seen.Draw(d, n), nil
+}
+
+func nextAim(ctx context.Context, seen strategy.Situation, p pool.Pool) (aim history.Aim, isStall bool) {
+	from := seen.Base()
+	aim = history.Aim{Level: from.Level, Ceiling: ceiling(ctx, seen, p)}
+	switch {
+	case aim.Ceiling != nil:
+		return aim, from.Ceiling != nil && from.Level*(*aim.Ceiling-*from.Ceiling) < 0.05
+	case aim == seen.Goal():
+		return aim, false
+	}
+	step := pool.UsualStep(seen.PlainBatch())
+	if seen.Dim > 4 && seen.Dim <= 12 && from.Efficiency < 0.3 && ablation.Uses(ctx, ablation.SmallerSteps) {
+		// A map that fits badly loses tails at every step, and needs the time to learn.
+		step.OfBatch, step.OfPresent = 0.7, 0.8
+	}
+	aim.Level, isStall = p.Raise(from.Level, step)
+	return aim, isStall
+}
+
+// ceiling returns a cap on the log-likelihood if the pool lags behind its target,
+// as when the mass moves from a funnel's mouth to its tip at one temperature.
+// Clipped weights would then shrink the map faster than it travels; a rising cap
+// leads it there by densities that the pool does cover.
+func ceiling(ctx context.Context, seen strategy.Situation, p pool.Pool) *float64 {
+	from, batch := seen.Base(), seen.PlainBatch()
+	enough := 0.2 * float64(batch)
+	trouble := min(15, enough)
+	if from.Ceiling != nil {
+		trouble = enough
+	}
+	if from.Level == 0 || p.ESS(history.Aim{Level: from.Level}, weights.LightClip) >= trouble || !ablation.Uses(ctx, ablation.Ceiling) {
+		return nil
+	}
+	values := history.Values(list.Filter(p.Points, history.Point.IsPossible))
+	slices.Sort(values)
+	for above := 8; above < min(len(values), batch); above += above / 4 {
+		if capped := (history.Aim{Level: from.Level, Ceiling: &values[len(values)-above]}); p.ESS(capped, pool.GoalClip) >= enough {
+			return capped.Ceiling
+		}
+	}
+	// The pool is not yet worth a higher cap.
+	return from.Ceiling
+}
+
+// hasCollapsed says that the weights are of no more use, on the way or at the goal.
+func hasCollapsed(seen strategy.Situation, stalls int) bool {
+	if f := seen.Sample; seen.Base().Phase == history.Final {
+		return f != nil && len(f.Finals) >= 8 && f.ESS < 0.01*float64(f.Spent) && f.Efficiency < 0.05
+	}
+	return stalls > patienceWithStalls || len(seen.InPhase(phase)) > 60+10*seen.Dim
+}
+
+func proposalFor(ctx context.Context, seen strategy.Situation, d history.Design) proposal.Proposal {
+	poorRounds := list.Count(seen.InPhase(history.Final), func(r *history.Round) bool { return r.Efficiency < poorEfficiency })
+	switch {
+	case d.Phase != history.Final:
+		return proposal.Searching(d.Map).With(0.08, proposal.Widened(seen.Base().Map, 0.5)).With(0.04, seen.Earlier(ctx))
+	case seen.PriorSuffices(0.9):
+		return proposal.Prior(seen.Dim)
+	case poorRounds >= 2 && ablation.Uses(ctx, ablation.WiderDraws):
+		// Such a posterior tends to have more beyond the map's edge.
+		return proposal.Searching(d.Map).With(0.02, seen.Earlier(ctx))
+	}
+	return proposal.Defensive(d.Map).With(0.02, seen.Earlier(ctx))
+}

@@ -1,0 +1,90 @@
+package strategy
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/internal/ablation"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/nearest"
+	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/sobol"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
+)
+
+// Draw fills a round from its proposal. Final draws are independent, so that
+// their stated errors hold; the others are spread evenly.
+func (s Situation) Draw(d history.Design, n int) *Plan {
+	if d.Phase == history.Final {
+		return &Plan{Design: d, Normal: d.Proposal.Sample(n, s.Rand)}
+	}
+	normal, horizon := d.Proposal.Draw(sobol.Normal(n, s.Dim, s.Rand), s.Rand), s.Horizon()
+	for i, z := range normal {
+		if !(floats.Norm(z, math.Inf(1)) < horizon) {
+			normal[i] = proposal.Prior(s.Dim).Sample(1, s.Rand)[0]
+		}
+	}
+	return &Plan{Design: d, Normal: normal}
+}
+
+// DrawPrior is a round from the prior. All such rounds continue one Sobol sequence.
+func (s Situation) DrawPrior(size int) *Plan {
+	d := history.Design{Phase: history.Explore, Aim: history.Aim{Level: s.Bridge.Start()}, Map: proposal.Identity(s.Dim), Proposal: proposal.Prior(s.Dim)}
+	fresh, drawn := s.Limit(&d, s.Whole(size)), len(s.PriorDraws())
+	return &Plan{Design: d, Normal: sobol.Normal(drawn+fresh, s.Dim, rand.New(rand.NewPCG(s.Seed, 0)))[drawn:]}
+}
+
+// PriorEfficiency is the ESS per draw of the prior for the goal.
+func (s Situation) PriorEfficiency() float64 {
+	draws := s.PriorDraws()
+	return weights.ESS(s.LogWeights(s.Goal(), draws)) / float64(len(draws))
+}
+
+// PriorSuffices says that plain draws from the prior are as efficient as a map's need be.
+func (s Situation) PriorSuffices(efficiency float64) bool {
+	isFine := s.Sample == nil || s.Sample.Efficiency > efficiency-0.1 && len(s.Verdict.Strays) == 0
+	return isFine && s.PriorEfficiency() > efficiency
+}
+
+// Unexplored is how many more draws would cover the prior. A mode that none of them
+// comes near is lost for good, and in few dimensions a modest number covers it closely.
+func (s Situation) Unexplored(ctx context.Context) int {
+	wanted := max(1024, s.PlainBatch())
+	if s.Dim <= 4 {
+		wanted = min(2048, 6144/s.Dim)
+	}
+	missing := (min(wanted, s.Wanted.MaxEvaluations/4) - len(s.PriorDraws())) / Quantum * Quantum
+	// If the result is much like the prior, its own draws will cover that.
+	if missing <= 0 || s.PriorEfficiency() > 0.25 || !ablation.Uses(ctx, ablation.Exploration) {
+		return 0
+	}
+	return missing
+}
+
+// Earlier returns the prior and the map of a round halfway up the bridge, which
+// still cover the tails and modes that later maps may have dropped.
+func (s Situation) Earlier(ctx context.Context) proposal.Proposal {
+	onTheWay := list.Filter(s.Sampled(), func(r *history.Round) bool { return r.Phase != history.Explore && r.Level < s.Bridge.Goal() })
+	if len(onTheWay) == 0 || !ablation.Uses(ctx, ablation.EarlierMaps) {
+		return proposal.Prior(s.Dim)
+	}
+	return proposal.Prior(s.Dim).With(0.6, proposal.Widened(onTheWay[len(onTheWay)/2].Map, 0.5))
+}
+
+// Patches returns small normal densities around the points where the checks saw
+// missed mass, and their share of a round of n points. They show the next fit what lies there.
+func (s Situation) Patches(ctx context.Context, n int) (share float64, patches proposal.Proposal) {
+	if len(s.Verdict.Strays) == 0 || !ablation.Uses(ctx, ablation.Strays) {
+		return 0, nil
+	}
+	sampled := history.Normals(history.PointsOf(s.Sampled()))
+	for _, stray := range s.Verdict.Strays {
+		reach := list.Last(nearest.To(stray.Z, sampled, s.Dim+2), 1)[0].Square
+		patches = append(patches, proposal.Ball(stray.Z, max(0.5*math.Sqrt(reach/float64(s.Dim)), 1e-12), 1))
+	}
+	return min(0.1, float64(len(patches)*(4*s.Dim+8))/float64(n)), patches
+}

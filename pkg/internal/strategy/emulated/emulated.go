@@ -1,0 +1,81 @@
+// Package emulated lets an emulator do the tempering. Each round trains one,
+// anneals a map on it as far as its held-out error allows, and runs the model at
+// the candidates that it favours.
+package emulated
+
+import (
+	"context"
+	"encoding/json"
+
+	"github.com/knothe-maps/knothe/internal/ablation"
+	"github.com/knothe-maps/knothe/pkg/internal/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+)
+
+const phase = "surrogate"
+
+// Strategy is an emulator, and a rule for how far to trust it.
+type Strategy struct {
+	Trainer emulate.Trainer
+	Trust   Trust
+	Device  ablation.Device
+}
+
+// Trust decides which rounds an emulator plans, and how far they go.
+type Trust interface {
+	batch(seen strategy.Situation) int
+	// base is the temperature that the round starts from. It reports false if no emulator is to be trained.
+	base(seen strategy.Situation, state *State) (beta float64, ok bool)
+	// step returns the round's design as far as its aim, or else a plan that does without the emulator, or neither.
+	step(ctx context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, *strategy.Plan)
+	// retreat is the plan, if any, once the emulator has proved of no use.
+	retreat(ctx context.Context, seen strategy.Situation, state *State) *strategy.Plan
+}
+
+// State is the Strategy's.
+type State struct {
+	// Memory is the emulator's of the last round, if that was this strategy's.
+	Memory json.RawMessage `json:"memory,omitempty"`
+	// Stalls counts its poor rounds in a row.
+	Stalls int  `json:"stalls,omitempty"`
+	GaveUp bool `json:"gave_up,omitempty"`
+}
+
+// Next implements strategy.Strategy.
+func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
+	if len(seen.Rounds) == 0 || state.GaveUp {
+		return nil, nil
+	}
+	usable := s.Trainer.Usable(seen.History)
+	if list.Count(usable, history.Point.IsPossible) < 2*seen.Dim+16 || !ablation.Uses(ctx, s.Device) {
+		return nil, nil
+	}
+	base, ok := s.Trust.base(seen, state)
+	if !ok {
+		return s.Trust.retreat(ctx, seen, state), nil
+	}
+	e, err := s.Trainer.Train(ctx, seen.Maps.Fitter, emulate.Near(seen.History, usable, base, seen.Rand), state.Memory)
+	if err != nil || e == nil {
+		return s.Trust.retreat(ctx, seen, state), err
+	}
+	d, instead := s.Trust.step(ctx, seen, e, base)
+	if d == nil {
+		state.Memory = nil
+		return instead, nil
+	}
+	batch := s.Trust.batch(seen)
+	if d.Rushed = d.Level < 1 && seen.MustRush(batch); d.Rushed {
+		d.Level = 1
+	}
+	if d.Phase, d.Map, d.KeptMap = phase, seen.Base().Map, seen.CanKeepMap(batch); !d.KeptMap {
+		a := annealer{Situation: seen, emulator: e, beta: d.Level, mayBeLast: seen.NearsEnd(batch)}
+		if d.Map, err = a.follow(ctx, d.Map); err != nil || d.Map == nil {
+			return s.Trust.retreat(ctx, seen, state), err
+		}
+	}
+	state.Memory = e.Memory
+	n := seen.Begin(d, batch)
+	return screen(ctx, seen, *d, n, e, state.Stalls), nil
+}

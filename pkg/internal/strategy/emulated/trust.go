@@ -1,0 +1,134 @@
+package emulated
+
+import (
+	"context"
+
+	"github.com/knothe-maps/knothe/internal/ablation"
+	"github.com/knothe-maps/knothe/pkg/internal/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/pool"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
+)
+
+// limits say how far an emulator may raise β, by β times its error.
+type limits struct {
+	// Up to the tolerable error β rises by a factor within bounds, and below the negligible one by any.
+	tolerable, negligible float64
+	leastRise, mostRise   float64
+}
+
+func (l limits) level(base, heldOutError float64) float64 {
+	return min(1, max(min(l.tolerable/heldOutError, l.mostRise*base), l.negligible/heldOutError))
+}
+
+// Leading trusts an emulator that improves as its region shrinks, as one of the
+// predictions does. It plans every round, until many in a row have been poor.
+type Leading struct{}
+
+var leading = limits{tolerable: 1.5, negligible: 0.01, leastRise: 1.3, mostRise: 12}
+
+func (Leading) batch(seen strategy.Situation) int {
+	return seen.BatchOr(min(64+16*seen.Dim, 256+3*seen.Dim))
+}
+
+func (l Leading) base(seen strategy.Situation, state *State) (float64, bool) {
+	const poorEfficiency, patience, mostRounds = 0.08, 6, 60
+	from := seen.Base()
+	switch {
+	case from.Screen == nil || from.Efficiency >= poorEfficiency:
+		state.Stalls = 0
+	case len(seen.InPhase(history.Final)) == 1:
+		state.Stalls = 1
+	default:
+		state.Stalls++
+	}
+	// Rounds on the way are small, and an emulator in many dimensions is poor until its region has shrunk.
+	hasFailed := state.Stalls > patience+seen.Dim || len(seen.InPhase(phase)) > mostRounds
+	if from.Phase == history.Final {
+		hasFailed = state.Stalls > patience+seen.Dim/16
+	}
+	return from.Level, !hasFailed || seen.MustRush(l.batch(seen))
+}
+
+func (l Leading) step(ctx context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, *strategy.Plan) {
+	least := leading.leastRise * base
+	if seen.Base().Phase == history.Explore {
+		base = firstLevel(seen)
+		least = base
+		// Predictions that are rough across the prior may hide a narrow mode, which more draws find in few dimensions.
+		if seen.Dim <= 4 && base*e.Error > 0.3 && !seen.MustRush(l.batch(seen)) {
+			if more := seen.Unexplored(ctx); more > 0 {
+				return nil, seen.DrawPrior(min(more, len(seen.Points)))
+			}
+		}
+	}
+	level := max(least, leading.level(base, e.Error))
+	if level > 0.7 {
+		level = 1
+	}
+	return &history.Design{Aim: history.Aim{Level: level}}, nil
+}
+
+// retreat starts over from the prior, since the emulator may have led the run astray.
+func (Leading) retreat(ctx context.Context, seen strategy.Situation, state *State) *strategy.Plan {
+	*state = State{GaveUp: true}
+	return seen.DrawPrior(max(seen.Unexplored(ctx), seen.PlainBatch()))
+}
+
+// firstLevel is the temperature at which a quarter of the prior's draws still count.
+func firstLevel(seen strategy.Situation) float64 {
+	draws := list.Filter(seen.PriorDraws(), history.Point.IsPossible)
+	return weights.LargestStep(0, func(beta float64) bool {
+		return weights.ESS(seen.LogWeights(history.Aim{Level: beta}, draws)) >= 0.25*float64(len(draws))
+	})
+}
+
+// Occasional trusts an emulator that is either accurate or useless, as one of the
+// log-likelihood is. It plans a round only if it gets much further than the
+// weights alone would, and that round is taken back if it misses the mass.
+type Occasional struct{}
+
+var occasional = limits{tolerable: 0.3, negligible: 0.05, leastRise: 2, mostRise: 8}
+
+func (Occasional) batch(seen strategy.Situation) int { return seen.PlainBatch() }
+
+func misses(seen strategy.Situation) int {
+	return list.Count(seen.Rounds, func(r *history.Round) bool { return r.Missed })
+}
+
+func (o Occasional) base(seen strategy.Situation, _ *State) (float64, bool) {
+	const patienceWithMisses, goodEfficiency = 3, 0.6
+	from := seen.Base()
+	isDue := from.Tentative || from.Phase == history.Explore || len(seen.Rounds)%2 == 1
+	if !isDue || from != seen.LastSampled() || from.Ceiling != nil || seen.MovedRounds() > 0 || misses(seen) >= patienceWithMisses {
+		return 0, false
+	}
+	if from.Level == 1 {
+		return 1, from.Screen != nil || seen.Sample != nil && seen.Sample.Efficiency < goodEfficiency
+	}
+	level, _ := pool.Of(seen.History, nil).Raise(from.Level, pool.UsualStep(o.batch(seen)))
+	return level, level > 0 && level < 1
+}
+
+func (Occasional) step(ctx context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, *strategy.Plan) {
+	const exact = 0.01
+	from, heldOutError := seen.Base(), e.Error*float64(1+misses(seen))
+	level := occasional.level(base, heldOutError)
+	if level*heldOutError > exact {
+		// A rough emulator rounds off the modes that it has hardly seen.
+		isRough := level*heldOutError > 1.001*occasional.negligible
+		if base == 1 || level < min(occasional.leastRise*base, 1) || isRough && len(from.Map.Components()) > 1 && ablation.Uses(ctx, "roughguard") {
+			return nil, nil
+		}
+		logWeights := pool.Of(seen.History, nil).LogWeights(history.Aim{Level: base})
+		e.Confine(from.Proposal, base, weights.LogMean(weights.Clip(logWeights, weights.LightClip)))
+	}
+	return &history.Design{Aim: history.Aim{Level: level}, Tentative: true}, nil
+}
+
+func (Occasional) retreat(_ context.Context, _ strategy.Situation, state *State) *strategy.Plan {
+	state.Memory = nil
+	return nil
+}

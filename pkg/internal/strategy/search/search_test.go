@@ -1,0 +1,37 @@
+//go:build !race
+
+package search_test
+
+import (
+	"math"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/internal/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/enginetest"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/search"
+	"github.com/knothe-maps/knothe/pkg/internal/target"
+)
+
+func TestItFindsTheModeThatTheMapLacks(t *testing.T) {
+	c := enginetest.Conjugate{Dim: 4, Noise: 0.05}
+	for modes, logLikelihood := range map[float64]func(x []float64) float64{
+		1: c.LogLikelihood,
+		2: func(x []float64) float64 {
+			return max(c.LogLikelihood(x), c.LogLikelihood(floats.ScaleTo(make([]float64, 4), -1, x)))
+		},
+	} {
+		config := enginetest.Plain(4, target.Tempering{}, logLikelihood).Config(t, 1000, strategy.Named(search.Name, search.Strategy{Trainer: emulate.Predictions}),
+			strategy.Named("explore", explore.Strategy{}), strategy.Named("final", enginetest.Fixed{Map: c.Posterior(1)}))
+		config.Checks = append(config.Checks, search.Finished)
+		o := enginetest.Run(t, config)
+		enginetest.ExpectEvidence(t, o, c.LogEvidence()+math.Log(modes))
+		if spent := len(history.PointsOf(o.InPhase(search.Name))); spent > 200*int(modes*modes) {
+			t.Errorf("%g modes: the search took %d evaluations", modes, spent)
+		}
+	}
+}

@@ -1,0 +1,41 @@
+package target_test
+
+import (
+	"math"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/pkg/dist"
+	"github.com/knothe-maps/knothe/pkg/internal/target"
+)
+
+func TestToNormalInvertsThePrior(t *testing.T) {
+	prior, err := dist.NewPrior(dist.Scalar("a", dist.LogNormal(1, 2)), dist.Scalar("b", dist.Uniform(-1, 5)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	posterior, z := target.New(prior, target.Tempering{}, nil), []float64{-3.2, 1.5}
+	if got := posterior.ToNormal(posterior.Parameters([][]float64{z})[0]); !floats.EqualApprox(got, z, 1e-8) {
+		t.Errorf("got %v, want %v", got, z)
+	}
+}
+
+func TestBridgesRiseAsFarAsIsAcceptable(t *testing.T) {
+	margins := []float64{-5, -1, -3, -0.5, 2}
+	if got := (target.LevelSets{}).Highest(-4, margins, func(level float64) bool { return level < -0.7 }); got != -1 {
+		t.Errorf("the level is %g, want the margin -1", got)
+	}
+	if got := (target.Tempering{}).Highest(0, nil, func(beta float64) bool { return beta < 1e-9 }); math.Abs(got/1e-9-0.99) > 0.01 {
+		t.Errorf("β is %g, want just under 1e-9", got)
+	}
+}
+
+func TestAnObservationModelThatBreaksMeansImpossible(t *testing.T) {
+	observing := target.Target{Observe: func(_, predictions []float64) float64 { return math.Log(predictions[0]) }}
+	for _, predictions := range [][]float64{nil, {-1}, {math.Inf(1)}} {
+		if got := observing.LogLikelihood(nil, predictions); !math.IsInf(got, -1) {
+			t.Errorf("%v: got %g", predictions, got)
+		}
+	}
+}
