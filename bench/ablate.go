@@ -14,7 +14,6 @@ import (
 	"sync"
 
 	"golang.org/x/sync/errgroup"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/bench/cases"
 	"github.com/knothe-maps/knothe/internal/ablation"
@@ -112,7 +111,7 @@ func (b bench) ablateOne(ctx context.Context, s subject, record func(ablation.De
 	return nil
 }
 
-// printAblation gives the geometric mean of the ratio of evaluations, and the mean efficiencies.
+// printAblation gives the geometric mean of the ratio of evaluations, and the median efficiencies.
 func printAblation(device ablation.Device, pairs []pair) {
 	var with, without trials
 	var logRatio, worst float64
@@ -123,5 +122,5 @@ func printAblation(device ablation.Device, pairs []pair) {
 	}
 	isWrong := func(t trial) bool { return !t.matches }
 	fmt.Printf("| %s | %d | %d | %d | %.2f | %.1f | %.2f | %.2f |\n", device, len(pairs), with.count(isWrong), without.count(isWrong),
-		math.Exp(logRatio/float64(len(pairs))), worst, stat.Mean(with.values(mapEfficiency), nil), stat.Mean(without.values(mapEfficiency), nil))
+		math.Exp(logRatio/float64(len(pairs))), worst, with.median(mapEfficiency), without.median(mapEfficiency))
 }

@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"runtime/pprof"
 
+	"github.com/knothe-maps/knothe/internal/ablation"
 	"github.com/knothe-maps/knothe/test/publicdata"
 )
 
@@ -51,6 +52,7 @@ func run() (err error) {
 	flag.StringVar(&b.public, "public", publicdata.Folder("problems"), "a folder with the problems on public data, which this repository does not hold")
 	flag.IntVar(&b.verbosity, "v", 0, "1 prints each run, and 2 each round")
 	only := flag.String("only", "", "run the problems whose names match this regular expression")
+	without := flag.String("without", "", "turn off this device, named as by the suite ablate")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
 	flag.Usage = func() {
 		fmt.Fprint(os.Stderr, usage)
@@ -72,6 +74,7 @@ func run() (err error) {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
+	ctx, _ = ablation.Without(ctx, ablation.Device(*without))
 	switch flag.Arg(0) {
 	case "", "problems":
 		return b.problems(ctx)

@@ -28,8 +28,6 @@ const (
 	Ceiling            Device = "capped likelihood"
 	Particles          Device = "particles on the model"
 	Chains             Device = "map fitted to chains"
-	EarlierMaps        Device = "draws from earlier maps"
-	Strays             Device = "draws around missed mass"
 	WiderDraws         Device = "wider draws after poor rounds"
 	SmallerSteps       Device = "smaller steps after a poor round"
 	Planes             Device = "planes of an event's margin"

@@ -83,5 +83,5 @@ func checksWith(o Options, advice string, own ...check.Check) []check.Check {
 	if !o.RejectFailures {
 		checks = append(checks, check.Failures)
 	}
-	return slices.Concat(checks, []check.Check{check.HeavyTail, check.Spread, check.SettledMap}, own)
+	return slices.Concat(checks, []check.Check{check.HeavyTail, check.Spread}, own)
 }

@@ -23,7 +23,7 @@ var (
 	explored  = enginetest.Round{Phase: history.Explore, Map: proposal.Identity(2), Size: 2000}
 	all       = []check.Check{
 		check.SampleSize, check.Progress("advice"), check.Support, check.Reached, check.Repeatability, check.Failures,
-		check.HeavyTail, check.Spread, check.SettledMap, check.MissedMass, check.Bounds,
+		check.HeavyTail, check.Spread, check.MissedMass, check.Bounds,
 	}
 )
 
@@ -92,7 +92,6 @@ func TestEachCheckFindsItsPlantedFault(t *testing.T) {
 		{check.Failures, ended(failingWhere(func(x []float64) bool { return x[0] < 0.5 }), explored, sound), check.Unreliable, "the mesh broke"},
 		{check.HeavyTail, ended(pareto, fromPrior), check.Unreliable, "heavy tail"},
 		{check.Spread, ended(longTailed, fromPrior), check.Converged, "spread of x1"},
-		{check.SettledMap, ended(plain, enginetest.Round{Map: conjugate.Posterior(4), Size: 300}, sound), check.Converged, "still improving"},
 		{check.MissedMass, ended(mirrored, explored, sound), check.Unreliable, "x1 = -"},
 		{check.Bounds, ended(pushed, enginetest.Round{Map: enginetest.Normal(1, 2, 0.8), Size: 2000}), check.Converged, "x1 at 1."},
 	} {

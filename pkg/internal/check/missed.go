@@ -11,7 +11,6 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/order"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
@@ -59,12 +58,7 @@ func logReach(rounds []*history.Round, normal [][]float64) []float64 {
 	const mostRounds = 10
 	reach := slices.Repeat([]float64{math.Inf(-1)}, len(normal))
 	for _, round := range list.Last(rounds, mostRounds) {
-		drawn := round.Proposal
-		if round.Patched {
-			// A patch covers its own point, but not the mode that it stands on.
-			drawn = proposal.Defensive(round.Map)
-		}
-		for k, v := range drawn.LogProb(normal) {
+		for k, v := range round.Proposal.LogProb(normal) {
 			reach[k] = weights.LogAdd(reach[k], v+math.Log(float64(round.Tries())))
 		}
 	}

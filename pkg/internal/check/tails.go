@@ -59,12 +59,3 @@ func errorOfSpread(values, w []float64) float64 {
 	}
 	return math.Sqrt(squares)
 }
-
-// SettledMap finds a map that was still improving fast, since the next may reach further still.
-var SettledMap = Check{Name: "settled map", Judge: func(r Run) *Finding {
-	if !r.hasWeights() || !r.Sample.IsImproving() {
-		return nil
-	}
-	return &Finding{Patience: usualPatience, Warning: "The map was still improving fast when the run ended, so the draws may not reach the farthest tails. " +
-		"Run again with a higher ess, and compare."}
-}}

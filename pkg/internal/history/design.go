@@ -61,8 +61,6 @@ type Design struct {
 	// Proposal made the points, or the candidates that Screen picked them from.
 	Proposal proposal.Proposal `json:"proposal,omitempty"`
 	Screen   *Screen           `json:"screen,omitempty"`
-	// Patched says that Proposal has narrow parts around single points.
-	Patched bool `json:"patched,omitempty"`
 	// Repeats are earlier points that end this round, to see if the model repeats itself.
 	Repeats []int `json:"repeats,omitempty"`
 
@@ -114,13 +112,12 @@ func (d *Design) upgradeFromVersion1(stored []byte) error {
 	var old struct {
 		Swarm  json.RawMessage `json:"swarm"`
 		Leapt  bool            `json:"leapt"`
-		Scouts []int           `json:"scouts"`
 		Probes []int           `json:"probes"`
 	}
 	if err := json.Unmarshal(stored, &old); err != nil {
 		return err
 	}
-	d.Tentative, d.Patched, d.Unfinished = old.Leapt, len(old.Scouts) > 0, len(old.Probes) > 0
+	d.Tentative, d.Unfinished = old.Leapt, len(old.Probes) > 0
 	if old.Swarm != nil {
 		d.Strategy, d.Unfinished, d.Origin = "particles", true, Moved
 		d.States = map[string]json.RawMessage{d.Strategy: old.Swarm}

@@ -9,8 +9,6 @@ import (
 
 	"github.com/knothe-maps/knothe/internal/ablation"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
-	"github.com/knothe-maps/knothe/pkg/internal/nearest"
 	"github.com/knothe-maps/knothe/pkg/internal/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/sobol"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
@@ -63,28 +61,4 @@ func (s Situation) Unexplored(ctx context.Context) int {
 		return 0
 	}
 	return missing
-}
-
-// Earlier returns the prior and the map of a round halfway up the bridge, which
-// still cover the tails and modes that later maps may have dropped.
-func (s Situation) Earlier(ctx context.Context) proposal.Proposal {
-	onTheWay := list.Filter(s.Sampled(), func(r *history.Round) bool { return r.Phase != history.Explore && r.Level < s.Bridge.Goal() })
-	if len(onTheWay) == 0 || !ablation.Uses(ctx, ablation.EarlierMaps) {
-		return proposal.Prior(s.Dim)
-	}
-	return proposal.Prior(s.Dim).With(0.6, proposal.Widened(onTheWay[len(onTheWay)/2].Map, 0.5))
-}
-
-// Patches returns small normal densities around the points where the checks saw
-// missed mass, and their share of a round of n points. They show the next fit what lies there.
-func (s Situation) Patches(ctx context.Context, n int) (share float64, patches proposal.Proposal) {
-	if len(s.Verdict.Strays) == 0 || !ablation.Uses(ctx, ablation.Strays) {
-		return 0, nil
-	}
-	sampled := history.Normals(history.PointsOf(s.Sampled()))
-	for _, stray := range s.Verdict.Strays {
-		reach := list.Last(nearest.To(stray.Z, sampled, s.Dim+2), 1)[0].Square
-		patches = append(patches, proposal.Ball(stray.Z, max(0.5*math.Sqrt(reach/float64(s.Dim)), 1e-12), 1))
-	}
-	return min(0.1, float64(len(patches)*(4*s.Dim+8))/float64(n)), patches
 }

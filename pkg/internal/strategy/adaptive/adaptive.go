@@ -44,7 +44,7 @@ func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State)
 		return nil, nil
 	}
 	if seen.CanKeepMap(batch) && from.Screen == nil {
-		d := history.Design{Aim: from.Aim, Map: from.Map, KeptMap: true, Proposal: from.Proposal, Patched: from.Patched}
+		d := history.Design{Aim: from.Aim, Map: from.Map, KeptMap: true, Proposal: from.Proposal}
 		n := seen.Begin(&d, batch)
 		return seen.Draw(d, n), nil
 	}
@@ -68,8 +68,7 @@ func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State)
 		}
 	}
 	n := seen.Begin(&d, batch)
-	share, patches := seen.Patches(ctx, n)
-	d.Proposal, d.Patched = proposalFor(ctx, seen, d).With(share, patches), share > 0
+	d.Proposal = proposalFor(ctx, seen, d)
 	return seen.Draw(d, n), nil
 }
 
@@ -128,12 +127,12 @@ func proposalFor(ctx context.Context, seen strategy.Situation, d history.Design)
 	poorRounds := list.Count(seen.InPhase(history.Final), func(r *history.Round) bool { return r.Efficiency < poorEfficiency })
 	switch {
 	case d.Phase != history.Final:
-		return proposal.Searching(d.Map).With(0.08, proposal.Widened(seen.Base().Map, 0.5)).With(0.04, seen.Earlier(ctx))
+		return proposal.Searching(d.Map).With(0.08, proposal.Widened(seen.Base().Map, 0.5)).With(0.02, proposal.Prior(seen.Dim))
 	case seen.PriorSuffices(0.9):
 		return proposal.Prior(seen.Dim)
 	case poorRounds >= 2 && ablation.Uses(ctx, ablation.WiderDraws):
 		// Such a posterior tends to have more beyond the map's edge.
-		return proposal.Searching(d.Map).With(0.02, seen.Earlier(ctx))
+		return proposal.Searching(d.Map).With(0.01, proposal.Prior(seen.Dim))
 	}
-	return proposal.Defensive(d.Map).With(0.02, seen.Earlier(ctx))
+	return proposal.Defensive(d.Map).With(0.01, proposal.Prior(seen.Dim))
 }

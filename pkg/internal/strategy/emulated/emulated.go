@@ -77,5 +77,5 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	}
 	state.Memory = e.Memory
 	n := seen.Begin(d, batch)
-	return screen(ctx, seen, *d, n, e, state.Stalls), nil
+	return screen(seen, *d, n, e, state.Stalls), nil
 }

@@ -1,7 +1,6 @@
 package emulated
 
 import (
-	"context"
 	"math"
 	"slices"
 
@@ -21,6 +20,9 @@ import (
 // the weights a scale: without one, Pareto k takes the least unevenness for a heavy tail.
 const jitter = 0.1
 
+// priorShare of the candidates keep the whole prior within reach.
+const priorShare = 0.05
+
 // screening says how closely the picks follow the emulator.
 type screening struct {
 	widen func(*layer.Mixture) proposal.Proposal
@@ -39,27 +41,18 @@ var (
 // screen draws many candidates, and picks n of them with chances that follow
 // their weights under the emulator. Every candidate keeps some chance, so a
 // wrong emulator makes the true weights uneven, but never biased.
-func screen(ctx context.Context, seen strategy.Situation, d history.Design, n int, e *emulate.Emulator, stalls int) *strategy.Plan {
+func screen(seen strategy.Situation, d history.Design, n int, e *emulate.Emulator, stalls int) *strategy.Plan {
 	s := onTheWay
 	if d.Phase == history.Final {
 		s = final
 	}
-	widened := s.widen(d.Map).With(0.1, seen.Earlier(ctx))
-	patchShare, patches := seen.Patches(ctx, n)
-	d.Proposal, d.Patched = widened.With(patchShare, patches), patchShare > 0
+	d.Proposal = s.widen(d.Map).With(priorShare, proposal.Prior(seen.Dim))
 
 	candidates, logProposal, logWeights := s.candidates(seen, d, n, e)
 	odds, count := weights.Normalize(logWeights), float64(len(candidates))
 	floats.Scale(0.4, logWeights)
 	floats.AddScaled(odds, s.loose, weights.Normalize(logWeights))
 	floats.AddConst((s.blind+0.05*float64(min(stalls, 4)))/count, odds)
-	if d.Patched {
-		// Patches must be tried whatever the emulator thinks of them.
-		total := floats.Sum(odds)
-		for i, v := range widened.LogProb(candidates) {
-			odds[i] += total * max(0, 1-(1-patchShare)*math.Exp(v-logProposal[i])) / count
-		}
-	}
 	for i, z := range candidates {
 		if !e.Reaches(z) {
 			odds[i] = 1e-200

@@ -3,7 +3,6 @@ package emulated
 import (
 	"context"
 
-	"github.com/knothe-maps/knothe/internal/ablation"
 	"github.com/knothe-maps/knothe/pkg/internal/emulate"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
@@ -112,14 +111,12 @@ func (o Occasional) base(seen strategy.Situation, _ *State) (float64, bool) {
 	return level, level > 0 && level < 1
 }
 
-func (Occasional) step(ctx context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, *strategy.Plan) {
+func (Occasional) step(_ context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, *strategy.Plan) {
 	const exact = 0.01
 	from, heldOutError := seen.Base(), e.Error*float64(1+misses(seen))
 	level := occasional.level(base, heldOutError)
 	if level*heldOutError > exact {
-		// A rough emulator rounds off the modes that it has hardly seen.
-		isRough := level*heldOutError > 1.001*occasional.negligible
-		if base == 1 || level < min(occasional.leastRise*base, 1) || isRough && len(from.Map.Components()) > 1 && ablation.Uses(ctx, "roughguard") {
+		if base == 1 || level < min(occasional.leastRise*base, 1) {
 			return nil, nil
 		}
 		logWeights := pool.Of(seen.History, nil).LogWeights(history.Aim{Level: base})

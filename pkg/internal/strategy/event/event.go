@@ -83,7 +83,7 @@ func proposalFor(ctx context.Context, seen strategy.Situation, d history.Design,
 	}
 	shifted, others := proposal.Shifted(d.Map, seen.Rand), otherWays(ctx, seen.History, d.Level)
 	if d.Aim == seen.Goal() {
-		return proposal.Defensive(d.Map).With(0.25, shifted).With(0.2, others).With(0.03, seen.Earlier(ctx))
+		return proposal.Defensive(d.Map).With(0.25, shifted).With(0.2, others).With(0.01, proposal.Prior(seen.Dim))
 	}
 	wide := proposal.Widened(proposal.Identity(seen.Dim), 1, proposal.Width{Share: 1, Scale: 1.3 + 2/math.Sqrt(float64(seen.Dim))})
 	return proposal.Searching(d.Map).With(0.45, shifted).With(0.3, others).With(min(0.15+0.2*float64(stalls), 0.7), wide)

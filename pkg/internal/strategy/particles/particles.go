@@ -45,7 +45,7 @@ func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State)
 	}
 	d := history.Design{Phase: phase, Aim: history.Aim{Level: sampler.T}, Map: sampler.Map, Proposal: sampler.Widen(sampler.Map)}
 	if places == nil {
-		d.Proposal = d.Proposal.With(0.02, seen.Earlier(ctx))
+		d.Proposal = d.Proposal.With(0.01, proposal.Prior(seen.Dim))
 		n := seen.Begin(&d, seen.PlainBatch())
 		return seen.Draw(d, n), nil
 	}

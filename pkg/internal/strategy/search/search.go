@@ -88,7 +88,7 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	// Near the cap, draws come first.
 	if seen.MustRush(0) && !hasEnough {
 		state.Climbs = nil
-		return w.handOver(ctx)
+		return w.handOver()
 	}
 	isWanted := !state.IsDone && (isSound || isLost && !state.WasEarly)
 	if err == nil && !wasClimbing && !isWanted && state.IsDone {
@@ -107,7 +107,7 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	case isWanted:
 		state.IsDone = true
 	}
-	return w.handOver(ctx)
+	return w.handOver()
 }
 
 func (s searcher) ask() *strategy.Plan {
@@ -120,7 +120,7 @@ func (s searcher) ask() *strategy.Plan {
 }
 
 // handOver returns a final round that tries the heavy new modes, or nil if there is none.
-func (s searcher) handOver(ctx context.Context) (*strategy.Plan, error) {
+func (s searcher) handOver() (*strategy.Plan, error) {
 	heavy := list.Filter(s.Found, s.isHeavy)
 	if s.Found, s.Asked = nil, nil; len(heavy) == 0 {
 		return nil, nil
@@ -129,7 +129,7 @@ func (s searcher) handOver(ctx context.Context) (*strategy.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := history.Design{Phase: history.Final, Aim: s.Goal(), Map: m, Proposal: proposal.Searching(m).With(0.02, s.Earlier(ctx))}
+	d := history.Design{Phase: history.Final, Aim: s.Goal(), Map: m, Proposal: proposal.Searching(m).With(0.01, proposal.Prior(s.Dim))}
 	n := s.Limit(&d, s.PlainBatch())
 	return s.Draw(d, n), nil
 }
