@@ -50,7 +50,7 @@ func TestStartsLieOnTheSlopesOfAnUnknownMode(t *testing.T) {
 		enginetest.Round{Phase: history.Explore, Map: proposal.Identity(3), Size: 500}, enginetest.Round{Map: known.Posterior(1.2), Size: 500})
 	isOnOther := func(p history.Point) bool { return floats.Distance(p.Z, other, 2) < 1 }
 	anyPoint := func(history.Point) bool { return true }
-	if starts := modes.FindOutliers(h, known.Posterior(1), rand.New(rand.NewPCG(1, 1))).Starts(1, anyPoint); len(starts) != 1 || !isOnOther(starts[0]) {
+	if starts := modes.FindOutliers(h, known.Posterior(1), rand.New(rand.NewPCG(1, 1))).Starts(1, nil, anyPoint); len(starts) != 1 || !isOnOther(starts[0]) {
 		t.Errorf("the outliers are %v", history.Normals(starts))
 	}
 	if peaks := modes.Peaks(h, anyPoint); len(peaks) > len(h.Points)/50 || !slices.ContainsFunc(peaks, isOnOther) {

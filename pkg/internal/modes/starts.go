@@ -20,8 +20,8 @@ import (
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
-// leastExcess is a quarter further out than is usual.
-const leastExcess = 0.22
+// An outlier is a sixth further out than is usual at its height, or half as far again as is usual at any lower one.
+const leastExcess, allowanceAtLower = 0.16, 0.25
 
 // Outliers scores points by the log of how much further they lie from the known
 // modes than other points of their height do. The slopes of an unknown mode
@@ -49,13 +49,13 @@ func FindOutliers(h *history.History, known *layer.Mixture, rng *rand.Rand) Outl
 	return o
 }
 
-// Starts returns the strongest outliers that are eligible, well apart from each other.
-func (o Outliers) Starts(most int, isEligible func(history.Point) bool) (starts []history.Point) {
+// Starts returns the strongest outliers that are eligible, well apart from each other and from earlier starts.
+func (o Outliers) Starts(most int, earlier [][]float64, isEligible func(history.Point) bool) (starts []history.Point) {
 	for _, i := range order.Falling(o.excess) {
 		if len(starts) == most || !(o.excess[i] > leastExcess) {
 			break
 		}
-		if p := o.points[i]; isEligible(p) && nearest.Square(p.Z, history.Normals(starts)) > 0.5*nearest.Square(p.Z, o.centres) {
+		if p := o.points[i]; isEligible(p) && min(nearest.Square(p.Z, history.Normals(starts)), nearest.Square(p.Z, earlier)) > 0.5*nearest.Square(p.Z, o.centres) {
 			starts = append(starts, p)
 		}
 	}
@@ -136,7 +136,7 @@ func excessRadii(radii, heights []float64, dim int) []float64 {
 		usual := lowerQuartile(list.Map(group, overNormal))
 		widest = min(widest, lowerQuartile(list.Pick(radii, group)))
 		for _, i := range group {
-			excess[i] = max(overNormal(i)-usual, math.Log(radii[i]/widest)-leastExcess)
+			excess[i] = max(overNormal(i)-usual, math.Log(radii[i]/widest)-allowanceAtLower)
 		}
 	}
 	return excess

@@ -89,11 +89,11 @@ func (s searcher) followStrays(ctx context.Context) error {
 
 func (s searcher) climbFrom(p history.Point) modes.Climb { return modes.ClimbFrom(p.Z, s.LogResult(p)) }
 
-// wantsWave says that the last one found a heavy mode. Several modes are worth a second try anyway.
+// wantsWave says that a recent one found a heavy mode. Several modes are worth a further try.
 func (s searcher) wantsWave() bool {
-	patience := 1
+	patience := 2
 	if len(s.Base().Map.Components())+len(s.Found) > 1 {
-		patience = 2
+		patience++
 	}
 	return s.Waves < mostWaves && s.Fruitless < patience
 }
@@ -121,9 +121,10 @@ func (s searcher) launch(ctx context.Context) error {
 	if ablation.Uses(ctx, ablation.PeakStarts) {
 		peaks = list.First(list.Filter(modes.Peaks(s.History, isEligible), func(p history.Point) bool { return !s.isOn(known, p.Z, s.LogResult(p)) }), most-2)
 	}
-	s.Tried = append(s.Tried, history.Normals(peaks)...)
-	starts := slices.Concat(peaks, modes.FindOutliers(s.History, known, s.Rand).Starts(most-len(peaks), isEligible))
-	s.Tried = append(s.Tried, history.Normals(starts[len(peaks):])...)
+	starts := slices.Concat(peaks, modes.FindOutliers(s.History, known, s.Rand).Starts(most-len(peaks), s.Tried, func(p history.Point) bool {
+		return isEligible(p) && !slices.Contains(history.Indices(peaks), p.Index)
+	}))
+	s.Tried = append(s.Tried, history.Normals(starts)...)
 	if s.Climbs = list.Map(starts, s.climbFrom); emulator != nil {
 		s.Climbs = list.First(s.rehearse(starts, emulator, known), width)
 	}
@@ -133,6 +134,9 @@ func (s searcher) launch(ctx context.Context) error {
 		for _, z := range list.First(mirrored, width) {
 			s.Climbs, s.Tried = append(s.Climbs, modes.NewCautiousClimb(z)), append(s.Tried, z)
 		}
+	}
+	if len(starts) == 0 && len(s.Climbs) == 0 {
+		s.Fruitless = mostWaves
 	}
 	return nil
 }
