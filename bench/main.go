@@ -20,6 +20,7 @@ const usage = `Usage: go run ./bench [flags] [suite]
 Suites:
   problems  the reference problems, beside other samplers (the default)
   kinds     hard kinds of posterior and of model
+  fields    large problems, beside an ensemble smoother
   modes     random mixtures, to see how often a mode is lost
   maps      what SoS layers add to a map, and how heavy its tails are
   ablate    what each device of the engine is worth
@@ -35,7 +36,8 @@ type bench struct {
 	seeds, firstSeed int
 	only             *regexp.Regexp
 	public           string
-	verbosity        int
+	verbosity, most  int
+	accuracy         float64
 }
 
 func main() {
@@ -51,6 +53,8 @@ func run() (err error) {
 	flag.IntVar(&b.firstSeed, "first-seed", 1, "the first seed")
 	flag.StringVar(&b.public, "public", publicdata.Folder("problems"), "a folder with the problems on public data, which this repository does not hold")
 	flag.IntVar(&b.verbosity, "v", 0, "1 prints each run, and 2 each round")
+	flag.Float64Var(&b.accuracy, "accuracy", 0, "the goal, in place of an ESS of 2,000")
+	flag.IntVar(&b.most, "max-evaluations", 0, "a cap on each run")
 	only := flag.String("only", "", "run the problems whose names match this regular expression")
 	without := flag.String("without", "", "turn off this device, named as by the suite ablate")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
@@ -80,6 +84,8 @@ func run() (err error) {
 		return b.problems(ctx)
 	case "kinds":
 		return b.kinds(ctx)
+	case "fields":
+		return b.fields(ctx)
 	case "modes":
 		return b.modes(ctx)
 	case "ablate":

@@ -29,6 +29,7 @@ type solver func(context.Context, infer.Problem, infer.Options) (*infer.Result, 
 // measure runs a case over the seeds.
 func (b bench) measure(ctx context.Context, c cases.Case, solve solver, defaultSeeds int) (trials, error) {
 	var all trials
+	c.Options.Accuracy, c.Options.MaxEvaluations = b.accuracy, b.most
 	for k := range cmp.Or(b.seeds, defaultSeeds) {
 		c.Options.Seed = uint64(b.firstSeed + k)
 		t, err := try(ctx, c, solve)
@@ -48,7 +49,7 @@ func try(ctx context.Context, c cases.Case, solve solver) (trial, error) {
 		return trial{}, fmt.Errorf("%s, seed %d: %w", c.Name, c.Options.Seed, err)
 	}
 	t := trial{Result: result, seconds: time.Since(start).Seconds(), errors: truth.Compare(c.Problem.Prior.Names(), result)}
-	t.matches = result.Status == infer.Converged && truth.Allows(t.errors)
+	t.matches = result.Status == infer.Converged && truth.Allows(t.errors, c.Options)
 	return t, nil
 }
 
@@ -61,7 +62,7 @@ func (b bench) log(c cases.Case, t trial) {
 	if b.verbosity >= 1 || !t.matches {
 		fmt.Fprintf(os.Stderr, "  %s seed %d: %s, matches %t, %d evaluations, %d rounds, k %.2f, map %.2f, mean %.2f, sd %.2f, evidence %+.3f ± %.3f, %.1f s\n",
 			c.Name, c.Options.Seed, t.Status, t.matches, len(t.Points), len(t.Rounds), t.ParetoK, t.MapEfficiency,
-			t.errors.Mean, t.errors.SD, t.errors.LogEvidence, t.LogEvidenceSE, t.seconds)
+			t.errors.Mean, max(t.errors.SD, t.errors.Width), t.errors.LogEvidence, t.LogEvidenceSE, t.seconds)
 	}
 	if t.Status != infer.Converged || b.verbosity >= 1 && len(t.Warnings) > 0 {
 		fmt.Fprintln(os.Stderr, "   ", strings.Join(t.Warnings, "\n    "))

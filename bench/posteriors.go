@@ -24,15 +24,22 @@ var peersText string
 
 var posteriorColumns = []string{"problem", "parameters", "right", "evaluations", "rounds", "map efficiency", "mean error", "sd error", "evidence error", "seconds"}
 
-// load finds a reference problem here, or among those on public data.
-func (b bench) load(ctx context.Context, name, file string) (cases.Case, error) {
+// find returns the folder of a reference problem: here, or among those on public data.
+func (b bench) find(name string) (string, error) {
 	for _, folder := range []string{"bench/problems", b.public} {
-		path := filepath.Join(folder, name, file)
-		if _, err := os.Stat(path); err == nil {
-			return cases.Load(ctx, path)
+		if _, err := os.Stat(filepath.Join(folder, name)); err == nil {
+			return filepath.Join(folder, name), nil
 		}
 	}
-	return cases.Case{}, fmt.Errorf("%s is neither in bench/problems nor in the folder of -public (%q): %w", name, b.public, fs.ErrNotExist)
+	return "", fmt.Errorf("%s is neither in bench/problems nor in the folder of -public (%q): %w", name, b.public, fs.ErrNotExist)
+}
+
+func (b bench) load(ctx context.Context, name, file string) (cases.Case, error) {
+	folder, err := b.find(name)
+	if err != nil {
+		return cases.Case{}, err
+	}
+	return cases.Load(ctx, filepath.Join(folder, file))
 }
 
 func (b bench) problems(ctx context.Context) error {

@@ -9,7 +9,6 @@ import (
 	"math"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/pkg/infer"
@@ -36,31 +35,43 @@ type Truth struct {
 type Moments struct {
 	Mean float64 `json:"mean"`
 	SD   float64 `json:"sd"`
+	// Q05 and Q95, if given, judge the spread in place of SD.
+	Q05 float64 `json:"q05,omitempty"`
+	Q95 float64 `json:"q95,omitempty"`
 }
 
 // Errors are a result's distances from the truth.
 type Errors struct {
-	// Mean is the worst in true standard deviations, and SD the worst as a share.
-	Mean, SD    float64
-	LogEvidence float64
+	// Mean is the worst in true standard deviations, and SD and Width, of the 90% interval, the worst as a share.
+	Mean, SD, Width float64
+	LogEvidence     float64
 }
 
 // Compare measures a result against the truth.
 func (t Truth) Compare(names []string, result *infer.Result) Errors {
 	e := Errors{LogEvidence: result.LogEvidence - t.LogEvidence}
-	for name, want := range t.Parameters {
-		if k := slices.Index(names, name); k >= 0 {
-			got := result.Summarize(func(x []float64) float64 { return x[k] })
-			e.Mean = max(e.Mean, math.Abs(got.Mean-want.Mean)/want.SD)
+	for k, name := range names {
+		want, isKnown := t.Parameters[name]
+		if !isKnown {
+			continue
+		}
+		got := result.Summarize(func(x []float64) float64 { return x[k] })
+		e.Mean = max(e.Mean, math.Abs(got.Mean-want.Mean)/want.SD)
+		if want.Q95 > want.Q05 {
+			e.Width = max(e.Width, math.Abs((got.Q95-got.Q05)/(want.Q95-want.Q05)-1))
+		} else {
 			e.SD = max(e.SD, math.Abs(got.SD/want.SD-1))
 		}
 	}
 	return e
 }
 
-// Allows says that errors are small enough for a result to match.
-func (t Truth) Allows(e Errors) bool {
-	return e.Mean <= 0.15 && e.SD <= 0.15 && math.Abs(e.LogEvidence) <= t.Tolerance
+// Allows says that errors are small enough for a result to match. An accuracy as the goal asks for less.
+func (t Truth) Allows(e Errors, o infer.Options) bool {
+	if o.Accuracy > 0 {
+		return e.Mean <= 2*o.Accuracy && max(e.SD, e.Width) <= 0.2
+	}
+	return e.Mean <= 0.15 && e.SD <= 0.15 && e.Width <= 0.2 && (t.Tolerance == 0 || math.Abs(e.LogEvidence) <= t.Tolerance)
 }
 
 // Load reads a problem file, whose truth is the reference.json beside it. Its

@@ -27,7 +27,7 @@ func solve(t *testing.T, c cases.Case) *infer.Result {
 func solveRightly(t *testing.T, c cases.Case) *infer.Result {
 	t.Helper()
 	result, truth := solve(t, c), c.Truth()
-	if errors := truth.Compare(c.Problem.Prior.Names(), result); result.Status != infer.Converged || result.ESS < 2000 || !truth.Allows(errors) {
+	if errors := truth.Compare(c.Problem.Prior.Names(), result); result.Status != infer.Converged || result.ESS < 2000 || !truth.Allows(errors, c.Options) {
 		t.Errorf("%s with ESS %.0f and errors %+v; warnings %q", result.Status, result.ESS, errors, result.Warnings)
 	}
 	return result

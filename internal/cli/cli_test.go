@@ -19,7 +19,7 @@ func TestResamplingFollowsTheWeights(t *testing.T) {
 	}
 	counts := make([]int, len(points))
 	for _, point := range resample(points, 16) {
-		counts[point.Round]++
+		counts[points[point].Round]++
 	}
 	if want := []int{0, 2, 0, 6, 0, 8}; !slices.Equal(counts, want) {
 		t.Errorf("got %v, want %v", counts, want)

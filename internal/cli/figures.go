@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -19,17 +20,34 @@ const (
 	shownReplicates = 400
 )
 
+// within lowers a number of rows that are very wide.
+func within(rows, width int) int {
+	const ampleNumbers, leastRows = 2 << 20, 60
+	return min(rows, max(leastRows, ampleNumbers/max(width, 1)))
+}
+
 // inferenceReport gathers what the report of a posterior or an event shows.
-func inferenceReport(p *problem.Problem, result *infer.Result, summary results.Summary, draws results.Draws, seed uint64) report.Run {
+func inferenceReport(ctx context.Context, p *problem.Problem, result *infer.Result, summary results.Summary, draws results.Draws, seed uint64) (report.Run, error) {
 	rng := stream(seed, "report")
 	run := report.Run{
-		Summary: summary, Names: draws.Names, Draws: draws.Rows, Points: result.Points, Rounds: result.Rounds,
-		Prior: results.WithDerived(p.Parameters, priorDraws(p.Parameters, shownDraws, rng)).Rows,
+		Summary: summary, Names: draws.Names, Draws: draws.Rows[:within(len(draws.Rows), len(draws.Names))], Points: result.Points, Rounds: result.Rounds,
+		Prior: results.WithDerived(p.Parameters, priorDraws(p.Parameters, within(shownDraws, len(draws.Names)), rng)).Rows,
 	}
-	if len(p.Observed()) > 0 {
-		run.Series = seriesOf(p, replicates(p, resample(result.Points, shownReplicates), rng))
+	for _, f := range p.Parameters.Fields() {
+		run.Fields = append(run.Fields, report.Field(f))
 	}
-	return run
+	if len(p.Observed()) == 0 {
+		return run, nil
+	}
+	picked := resample(result.Points, within(shownReplicates, p.Replicated()))
+	predictions, err := result.Predictions(ctx, picked)
+	points := make([]infer.Point, len(picked))
+	for k, i := range picked {
+		points[k] = result.Points[i]
+		points[k].Predictions = predictions[k]
+	}
+	run.Series = seriesOf(p, replicates(p, points, rng))
+	return run, err
 }
 
 // priorDraws returns a Latin hypercube, in which a flat prior looks flat.
@@ -48,25 +66,22 @@ func priorDraws(prior infer.Prior, n int, rng *rand.Rand) [][]float64 {
 	return draws
 }
 
-// resample picks n of the final draws at even steps of their cumulative weight.
-// Unlike Result.Draws, they come with their stored predictions.
-func resample(points []infer.Point, n int) []infer.Point {
-	var final []*infer.Point
-	largest, total := math.Inf(-1), 0.0
+// resample picks n of the final draws at even steps of their cumulative weight, and returns their indices.
+func resample(points []infer.Point, n int) (picked []int) {
+	var final []int
+	largest, total, reached := math.Inf(-1), 0.0, 0.0
 	for i := range points {
-		if point := &points[i]; point.LogWeight > math.Inf(-1) {
-			final, largest = append(final, point), max(largest, point.LogWeight)
+		if points[i].LogWeight > math.Inf(-1) {
+			final, largest = append(final, i), max(largest, points[i].LogWeight)
 		}
 	}
-	for _, point := range final {
-		total += math.Exp(point.LogWeight - largest)
+	for _, i := range final {
+		total += math.Exp(points[i].LogWeight - largest)
 	}
-	var picked []infer.Point
-	reached := 0.0
-	for _, point := range final {
-		reached += float64(n) * math.Exp(point.LogWeight-largest) / total
+	for _, i := range final {
+		reached += float64(n) * math.Exp(points[i].LogWeight-largest) / total
 		for float64(len(picked))+0.5 < reached {
-			picked = append(picked, *point)
+			picked = append(picked, i)
 		}
 	}
 	return picked
@@ -74,7 +89,7 @@ func resample(points []infer.Point, n int) []infer.Point {
 
 // replicates simulates the observations at each point, without running the model.
 func replicates(p *problem.Problem, points []infer.Point, rng *rand.Rand) [][]float64 {
-	rows, width := make([][]float64, len(points)), len(p.ReplicateNames())
+	rows, width := make([][]float64, len(points)), p.Replicated()
 	for i, point := range points {
 		rows[i] = make([]float64, width)
 		replicate(rows[i], p, point, rng)

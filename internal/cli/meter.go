@@ -20,10 +20,12 @@ import (
 type meter struct {
 	session *session
 	// kind is empty for a simulation.
-	kind  artifact.MapKind
-	fresh atomic.Int64
-	// busy is the time spent waiting for those evaluations, in nanoseconds.
-	busy atomic.Int64
+	kind artifact.MapKind
+	// accuracy is the goal, if there is one.
+	accuracy float64
+	fresh    atomic.Int64
+	// since is when the first of them was sent out.
+	since time.Time
 	// reused is the greatest lead of the run's count over fresh. The lead
 	// shrinks later, as a run evaluates a few points twice.
 	reused int
@@ -31,8 +33,9 @@ type meter struct {
 
 // attach points options at the session's queue, store and display.
 func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter {
-	m := &meter{session: ss, kind: kind}
+	m := &meter{session: ss, kind: kind, accuracy: options.Accuracy}
 	options.Backend = task.Backend{Evaluator: m, Fitter: ss.queue, Store: ss.store}
+	ss.showOwnWork("start")
 	options.Progress = func(p infer.Progress) {
 		m.noteTotal(p.Evaluations)
 		ss.display.Show(m.status(p))
@@ -41,25 +44,33 @@ func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter 
 }
 
 func (m *meter) Evaluate(ctx context.Context, batch task.Batch, keep func([]artifact.Result) error) error {
-	seen, last := make(map[int]bool, len(batch.Indices)), time.Now()
+	m.session.storing.Lock()
+	defer m.session.storing.Unlock()
+	if m.fresh.Load() == 0 {
+		m.since = time.Now()
+	}
+	seen := make(map[int]bool, len(batch.Indices))
 	err := m.session.queue.Evaluate(ctx, batch, func(results []artifact.Result) error {
-		before, now := len(seen), time.Now()
+		before := len(seen)
 		for _, result := range results {
 			seen[result.Index] = true
 		}
 		m.fresh.Add(int64(len(seen) - before))
-		m.busy.Add(int64(now.Sub(last)))
-		last = now
 		return keep(results)
 	})
-	m.session.settled = err == nil
+	m.session.settled.Store(err == nil)
 	return err
 }
 
 func (m *meter) status(p infer.Progress) progress.Status {
 	s := progress.Status{Phase: p.Phase}
+	if p.Planning {
+		s.Add("Knothe is working", "Knothe")
+	} else {
+		s.Add("the model is running", "model")
+	}
 	if fresh := m.fresh.Load(); fresh > 0 {
-		s.Left = time.Duration(m.busy.Load()).Seconds() / float64(fresh) * float64(p.Remaining)
+		s.Left = time.Since(m.since).Seconds() / float64(fresh) * float64(p.Remaining)
 	}
 	switch {
 	case math.IsNaN(p.Temperature) || math.IsInf(p.Temperature, 0):
@@ -75,7 +86,11 @@ func (m *meter) status(p infer.Progress) progress.Status {
 	if p.Failures > 0 {
 		s.Add(human.Int(p.Failures)+" failed", human.Int(p.Failures)+" failed")
 	}
-	if m.kind != "" {
+	if m.accuracy > 0 && p.ESS >= 100 {
+		// The target is the ESS at which the accuracy would be the one wanted.
+		reached := fmt.Sprintf("accuracy %.2g", m.accuracy*math.Sqrt(p.TargetESS/p.ESS))
+		s.Add(fmt.Sprintf("%s of %g", reached, m.accuracy), reached)
+	} else if m.kind != "" && m.accuracy == 0 {
 		ess := "ESS 0"
 		if p.ESS > 0 {
 			ess = "ESS " + human.Int(int(p.ESS))
@@ -94,6 +109,13 @@ func (m *meter) reportReuse(total int) {
 	if m.noteTotal(total); m.reused > 0 {
 		say(m.session.display, "Resumed: %s of %s came from the store.", human.Int(m.reused), human.Count(total, "evaluation"))
 	}
+}
+
+// showOwnWork is for what comes before and after the rounds.
+func (ss *session) showOwnWork(phase string) {
+	s := progress.Status{Phase: phase}
+	s.Add("Knothe is working", "Knothe")
+	ss.display.Show(s)
 }
 
 func learningStatus(p learn.Progress) progress.Status {

@@ -7,10 +7,13 @@ import (
 	"fmt"
 	"log/slog"
 	"math"
+	"os"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
 	"github.com/knothe-maps/knothe/internal/human"
+	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/mapfile"
 	"github.com/knothe-maps/knothe/internal/outdir"
 	"github.com/knothe-maps/knothe/internal/problem"
@@ -21,10 +24,14 @@ import (
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
 
+// heldPredictions is 32 MB of them. Further ones are read from the store when they are needed.
+const heldPredictions = 4 << 20
+
 type runFlags struct {
 	site
 	seed                seedFlag
 	ess, maxEvaluations int
+	accuracy            float64
 }
 
 func newRun() *cobra.Command {
@@ -43,6 +50,8 @@ The same command again resumes a run that was stopped, and a higher --ess or
 	}
 	f.seed.add(command.Flags())
 	command.Flags().Var(program.Count(&f.ess, 1), "ess", "the effective sample size to reach (default 2000, or 500 for an event)")
+	command.Flags().Var(program.Positive(&f.accuracy), "accuracy", "stop once each mean is known to within this many posterior standard deviations, in place of an ESS")
+	command.MarkFlagsMutuallyExclusive("ess", "accuracy")
 	command.Flags().Var(program.Count(&f.maxEvaluations, 1), "max-evaluations", "a hard cap on the distinct points evaluated")
 	f.addFlags(command, defaultOut, "write the results to this `DIR`")
 	return withArguments(command, problemArgument)
@@ -55,12 +64,27 @@ func (f *runFlags) run(command *cobra.Command, path string) error {
 	}
 	options := p.Options
 	options.Seed = f.seed.or(options.Seed)
-	options.ESS = cmp.Or(f.ess, options.ESS)
+	if f.ess > 0 || f.accuracy > 0 {
+		options.ESS, options.Accuracy = cmp.Or(f.ess, options.ESS), f.accuracy
+	}
+	if p.Event != "" && options.Accuracy > 0 {
+		return input.Errorf(path, 0, "an accuracy of the means does not apply to an event; set its ess")
+	}
+	options.HeldPredictions = heldPredictions
+	collectOftenIfLarge(p)
 	options.MaxEvaluations = cmp.Or(f.maxEvaluations, options.MaxEvaluations)
 	return f.perform(command, job{
 		input: path, seed: options.Seed, prefix: "runs/" + p.RunHash(options), model: modelOf(p, f.slots),
 		work: func(ctx context.Context, ss *session) error { return ss.infer(ctx, p, options) },
 	})
+}
+
+// collectOftenIfLarge spares a large problem the doubling of its memory between collections.
+// Its data hold no pointers, so they cost little to collect.
+func collectOftenIfLarge(p *problem.Problem) {
+	if os.Getenv("GOGC") == "" && (len(p.Parameters.Names()) > 500 || p.Replicated() > 2000) {
+		debug.SetGCPercent(25)
+	}
 }
 
 // load reads a problem file, and passes on its remarks.
@@ -95,6 +119,7 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 		return err
 	}
 	meter.reportReuse(len(result.Points))
+	ss.showOwnWork("results")
 
 	summary := results.Summarize(result, p.Parameters, p.Event)
 	draws := results.WithDerived(p.Parameters, result.Draws)
@@ -110,7 +135,11 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 		}
 		files = append(files, file)
 	}
-	if err := ss.publish(inferenceReport(p, result, summary, draws, options.Seed), files...); err != nil {
+	run, err := inferenceReport(ctx, p, result, summary, draws, options.Seed)
+	if err != nil {
+		return err
+	}
+	if err := ss.publish(run, files...); err != nil {
 		return err
 	}
 	return ss.conclude(summary)

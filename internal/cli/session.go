@@ -8,6 +8,9 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/spf13/cobra"
 	"go.opentelemetry.io/otel"
@@ -52,7 +55,10 @@ type session struct {
 	queue *queue.Run
 	// settled says that the last batch of evaluations was stored whole, so that
 	// the queue holds nothing for a later attempt.
-	settled bool
+	settled atomic.Bool
+	// storing is held while evaluations may arrive, and leaving lets the queue be left once.
+	storing sync.Mutex
+	leaving sync.Once
 }
 
 // perform opens the folder, the store and the queue for a job, and does it.
@@ -97,14 +103,34 @@ func (ss *session) run(ctx context.Context, s *site) (err error) {
 	}
 	defer func() {
 		_, badInput := errors.AsType[*input.Error](err)
-		ss.leaveQueue(ss.store == nil || ctx.Err() == nil && (ss.settled || badInput))
+		ss.leaveQueue(ss.store == nil || ctx.Err() == nil && (ss.settled.Load() || badInput))
 	}()
 	if ss.dir != nil {
 		if err := ss.dir.Retire(resultNames()); err != nil {
 			return err
 		}
 	}
-	return ss.work(ctx, ss)
+	return ss.workUntilInterrupted(ctx)
+}
+
+// workUntilInterrupted waits for evaluations to be stored, but not for arithmetic that can be done again.
+func (ss *session) workUntilInterrupted(ctx context.Context) error {
+	const patience = 300 * time.Millisecond
+	done := make(chan error, 1)
+	go func() { done <- ss.work(ctx, ss) }()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+	}
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(patience):
+	}
+	ss.storing.Lock()
+	defer ss.storing.Unlock()
+	return context.Cause(ctx)
 }
 
 func (ss *session) connect(ctx context.Context, s *site) (err error) {
@@ -132,13 +158,11 @@ func (ss *session) connect(ctx context.Context, s *site) (err error) {
 // removes its streams. A job calls it before it writes to standard output,
 // where a closed pipe would end the process.
 func (ss *session) leaveQueue(over bool) {
-	if ss.queue == nil {
-		return
-	}
-	if err := ss.queue.Close(over); err != nil {
-		slog.Warn("the run's queues could not be tidied away", "cause", err)
-	}
-	ss.queue = nil
+	ss.leaving.Do(func() {
+		if err := ss.queue.Close(over); err != nil {
+			slog.Warn("the run's queues could not be tidied away", "cause", err)
+		}
+	})
 }
 
 // resultNames lists every file that any job writes. The summary comes first, so

@@ -129,7 +129,7 @@ func simulationReport(p *problem.Problem, points []infer.Point, warnings []strin
 			Kind: results.KindSimulation, Status: infer.Converged, Warnings: warnings, Parameters: draws.Quantities(),
 			Sampling: &results.Sampling{
 				Evaluations: len(points), FailedEvaluations: results.Evaluations{Points: points}.Failed(),
-				ESS: unknown, ParetoK: unknown, MapEfficiency: unknown,
+				ESS: unknown, ParetoK: unknown, MapEfficiency: unknown, Accuracy: unknown,
 			},
 		},
 		Names: draws.Names, Draws: draws.Rows[:min(len(points), shownDraws)], Points: points,

@@ -12,6 +12,8 @@ const (
 	MaxExpressionLength = 100_000
 	// MaxParameters bounds a problem's parameters, counting a vector's elements.
 	MaxParameters = 10_000
+	// MaxFieldPoints bounds the elements of all its fields, which come on top of those.
+	MaxFieldPoints = 100_000
 	// MaxTableRows bounds a table's length.
 	MaxTableRows = 10_000_000
 	// MaxTableColumns bounds a table's width.
@@ -20,6 +22,7 @@ const (
 	MaxTableCells = 50_000_000
 	// MaxWorkbookCells does the same for a workbook, whose cells cost far more memory.
 	MaxWorkbookCells = 5_000_000
-	// MaxReplyBytes bounds a simulator's output line and a UM-Bridge reply.
-	MaxReplyBytes = 16 << 20
+	// MaxReplyBytes bounds a simulator's output line and a UM-Bridge reply. Each
+	// prediction that the problem needs adds ReplyBytesPerPrediction.
+	MaxReplyBytes, ReplyBytesPerPrediction = 16 << 20, 40
 )

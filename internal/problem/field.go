@@ -30,7 +30,7 @@ var sections = map[string][]string{
 	"model":    {"ode", "command", "umbridge", "timeout", "files", "version"},
 	"ode":      {"initial", "equations", "time", "start", "end", "rtol", "atol"},
 	"umbridge": {"url", "name", "config", "returns", "concurrency"},
-	"settings": {"seed", "ess", "max_evaluations", "batch", "alpha", "degree", "on_failure", "schedule", "samples_per_layer"},
+	"settings": {"seed", "ess", "accuracy", "max_evaluations", "batch", "alpha", "degree", "on_failure", "schedule", "samples_per_layer"},
 }
 
 func (f field) given() bool { return f.node != nil }

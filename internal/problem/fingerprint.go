@@ -99,6 +99,9 @@ func (l *loader) priorHash() string {
 		for _, row := range l.problem.Parameters.record.Covariances[s.name] {
 			d.numbers("covariance", row...)
 		}
+		for _, row := range l.problem.Parameters.record.Points[s.name] {
+			d.numbers("point", row...)
+		}
 	}
 	return d.sum()
 }

@@ -14,6 +14,7 @@ import (
 const (
 	truncatedName   = "truncated"
 	multiNormalName = "multi_normal"
+	maternName      = "matern"
 )
 
 // A family is a distribution as a problem file names it.
@@ -49,7 +50,7 @@ var families = map[string]family{
 }
 
 func distributionNames() []string {
-	return append(slices.Sorted(maps.Keys(families)), truncatedName, multiNormalName)
+	return append(slices.Sorted(maps.Keys(families)), truncatedName, multiNormalName, maternName)
 }
 
 // A law is a distribution whose arguments are still expressions.
@@ -71,7 +72,7 @@ func parseLaw(call *expr.Node) (*law, error) {
 		return nil, call.Errorf("expected a distribution, such as normal(0, 1), but found %s", call.Quoted())
 	case call.Word == truncatedName:
 		return parseTruncated(call)
-	case call.Word == multiNormalName:
+	case call.Word == multiNormalName, call.Word == maternName:
 		return nil, call.Errorf("%s can only be the whole prior of a vector parameter, such as x[8]", call.Quoted())
 	case !known:
 		return nil, call.Errorf("unknown distribution %s%s", input.Quote(call.Word), distributionHint(call.Word))

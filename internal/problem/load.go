@@ -94,7 +94,7 @@ func (l *loader) readModel() (err error) {
 }
 
 func (l *loader) readParameters() (err error) {
-	l.problem.Parameters, err = l.names.parameters(covarianceFile)
+	l.problem.Parameters, err = l.names.parameters(priorFiles{covariance: matrixFile, points: matrixFile})
 	return err
 }
 

@@ -43,6 +43,8 @@ type parametersRecord struct {
 	Derived    []definition `json:"derived,omitempty"`
 	// Covariances holds the matrix of each multi_normal parameter, by its name.
 	Covariances map[string][][]float64 `json:"covariances,omitempty"`
+	// Points holds those of each matern parameter.
+	Points map[string][][]float64 `json:"points,omitempty"`
 }
 
 // A definition is a key and a value of the problem file.
@@ -72,12 +74,15 @@ func (r parametersRecord) restore() (*Parameters, error) {
 	if err := n.declareParameters(storedField(r.Constants), storedField(r.Parameters), storedField(r.Derived)); err != nil {
 		return nil, err
 	}
-	return n.parameters(func(s *symbol, _ string) ([][]float64, error) {
-		if r.Covariances[s.name] == nil {
-			return nil, errors.New("it lacks the covariance of " + input.Quote(s.name))
+	kept := func(what string, tables map[string][][]float64) func(*symbol, string) ([][]float64, error) {
+		return func(s *symbol, _ string) ([][]float64, error) {
+			if tables[s.name] == nil {
+				return nil, errors.New("it lacks the " + what + " of " + input.Quote(s.name))
+			}
+			return tables[s.name], nil
 		}
-		return r.Covariances[s.name], nil
-	})
+	}
+	return n.parameters(priorFiles{covariance: kept("covariance", r.Covariances), points: kept("points", r.Points)})
 }
 
 // storedField presents definitions as the part of a file that they came from.
@@ -118,14 +123,14 @@ func (n *names) declareParameters(constants, parameters, derived field) error {
 }
 
 // parameters resolves all that declareParameters declared.
-func (n *names) parameters(covariance covarianceSource) (*Parameters, error) {
+func (n *names) parameters(files priorFiles) (*Parameters, error) {
 	p := &Parameters{}
 	for _, s := range n.byRole[constantRole] {
 		if err := n.resolve(s); err != nil {
 			return nil, err
 		}
 	}
-	if err := p.buildPrior(n, covariance); err != nil {
+	if err := p.buildPrior(n, files); err != nil {
 		return nil, err
 	}
 	var derived []expr.Value

@@ -14,10 +14,12 @@ import (
 	"github.com/knothe-maps/knothe/pkg/dist"
 )
 
-// A covarianceSource returns the matrix that a multi_normal parameter names.
-type covarianceSource func(s *symbol, path string) ([][]float64, error)
+// priorFiles returns the tables that priors name.
+type priorFiles struct {
+	covariance, points func(s *symbol, path string) ([][]float64, error)
+}
 
-func covarianceFile(s *symbol, path string) ([][]float64, error) {
+func matrixFile(s *symbol, path string) ([][]float64, error) {
 	path, err := s.existing(path)
 	if err != nil {
 		return nil, err
@@ -37,9 +39,11 @@ func splitDeclaration(key string) (name string, size *expr.Node) {
 type priorBuilder struct {
 	*names
 	result     *Parameters
-	covariance covarianceSource
+	files      priorFiles
 	parts      []dist.Parameter
 	dependents []dependent
+	// Fields have a limit of their own.
+	independent, inFields int
 }
 
 // A dependent is a coordinate whose prior uses earlier ones.
@@ -50,8 +54,8 @@ type dependent struct {
 	distribution func(earlier []float64) dist.Distribution
 }
 
-func (p *Parameters) buildPrior(n *names, covariance covarianceSource) error {
-	b := &priorBuilder{names: n, result: p, covariance: covariance}
+func (p *Parameters) buildPrior(n *names, files priorFiles) error {
+	b := &priorBuilder{names: n, result: p, files: files}
 	for _, s := range n.byRole[parameterRole] {
 		if err := b.add(s); err != nil {
 			return s.locate(err)
@@ -74,9 +78,12 @@ func (b *priorBuilder) add(s *symbol) error {
 	for i := range max(size, 1) {
 		term.Values = append(term.Values, b.graph.Outer(first+i))
 	}
-	if s.tree.Kind == expr.Call && s.tree.Word == multiNormalName && size > 0 {
+	switch isJoint := s.tree.Kind == expr.Call && size > 0; {
+	case isJoint && s.tree.Word == multiNormalName:
 		err = b.addMultiNormal(s, size)
-	} else {
+	case isJoint && s.tree.Word == maternName:
+		err = b.addMatern(s, size)
+	default:
 		err = b.addElements(s, size)
 	}
 	s.term = term
@@ -97,9 +104,14 @@ func (b *priorBuilder) sizeOf(s *symbol) (int, error) {
 			return 0, s.errorf("the size in %s must be a whole number, 1 or more", input.Quote(s.key))
 		}
 	}
-	if float64(len(b.result.priors))+max(size, 1) > input.MaxParameters {
-		return 0, s.errorf("with %s the parameters pass the limit of %d", input.Quote(s.key), input.MaxParameters)
+	count, limit := &b.independent, input.MaxParameters
+	if s.tree.Kind == expr.Call && s.tree.Word == maternName {
+		count, limit = &b.inFields, input.MaxFieldPoints
 	}
+	if float64(*count)+max(size, 1) > float64(limit) {
+		return 0, s.errorf("with %s the parameters pass the limit of %d", input.Quote(s.key), limit)
+	}
+	*count += max(int(size), 1)
 	return int(size), nil
 }
 
@@ -183,42 +195,6 @@ func (b *priorBuilder) addElement(s *symbol, name string, index int, l *law, val
 	uses, _ := b.graph.Inputs(values...)
 	b.parts = append(b.parts, dist.Conditional(name, distribution))
 	b.dependents = append(b.dependents, dependent{s, index, uses, distribution})
-	return nil
-}
-
-func (b *priorBuilder) addMultiNormal(s *symbol, size int) error {
-	call := s.tree
-	if len(call.Args) != 2 || call.Args[1].Kind != expr.String {
-		return call.Errorf(`%s has the wrong arguments; write multi_normal(mean, "covariance.csv")`, call.Quoted())
-	}
-	mean, err := b.argument(call.Args[0], size)
-	if err != nil {
-		return err
-	}
-	path := call.Args[1].Word
-	covariance, err := b.covariance(s, path)
-	if err != nil {
-		return err
-	}
-	if len(covariance) != size {
-		return call.Errorf("%s has %d rows, but the parameter has %d elements", input.Quote(path), len(covariance), size)
-	}
-	means := make([]func(earlier []float64) float64, size)
-	for i := range means {
-		means[i] = b.function(mean.At(i))
-		if value, known := b.graph.Known(mean.At(i)); known && !finite(value) {
-			return call.Errorf("the mean %s is not finite", call.Args[0].Quoted())
-		}
-	}
-	part := dist.MultiNormal(s.name, covariance, func(i int, earlier []float64) float64 { return means[i](earlier) })
-	if _, err := dist.NewPrior(part); err != nil {
-		return call.Errorf("%s cannot serve as %v", input.Quote(path), err)
-	}
-	b.parts = append(b.parts, part)
-	if b.result.record.Covariances == nil {
-		b.result.record.Covariances = map[string][][]float64{}
-	}
-	b.result.record.Covariances[s.name] = covariance
 	return nil
 }
 

@@ -125,6 +125,14 @@ func (p *Problem) CheckReplicable() error {
 	return nil
 }
 
+// Replicated is the number of ReplicateNames.
+func (p *Problem) Replicated() int {
+	if p.observations == nil {
+		return 0
+	}
+	return len(p.observations.columns) * p.observations.data.Len()
+}
+
 // ReplicateNames returns name[1], name[2] and so on for each observed column.
 func (p *Problem) ReplicateNames() []string {
 	if p.observations == nil {

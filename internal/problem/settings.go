@@ -46,6 +46,16 @@ func (l *loader) readSettings() error {
 	if o.Seed, err = readSeed(keys["seed"]); err != nil {
 		return err
 	}
+	if o.Accuracy, err = l.names.number(keys["accuracy"]); err != nil {
+		return err
+	}
+	switch f := keys["accuracy"]; {
+	case !f.given():
+	case !(o.Accuracy > 0):
+		return f.mismatch("a number above 0, such as 0.1")
+	case keys["ess"].given():
+		return f.errorf(`"accuracy" takes the place of "ess" as the goal; keep one of them`)
+	}
 	if f := keys["alpha"]; f.given() {
 		alpha, err := l.names.number(f)
 		if err != nil {

@@ -1,6 +1,7 @@
 package program
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"strconv"
@@ -32,5 +33,20 @@ func (c count) Set(text string) error {
 		return fmt.Errorf("it must be %s at most", human.Int(math.MaxInt32))
 	}
 	*c.n = int(value)
+	return nil
+}
+
+// Positive returns a flag value that sets *x to a number above 0.
+func Positive(x *float64) pflag.Value { return positive{x} }
+
+type positive struct{ x *float64 }
+
+func (p positive) String() string { return strconv.FormatFloat(*p.x, 'g', -1, 64) }
+func (p positive) Type() string   { return "X" }
+
+func (p positive) Set(text string) (err error) {
+	if *p.x, err = strconv.ParseFloat(text, 64); err != nil || !(*p.x > 0) || math.IsInf(*p.x, 1) {
+		return errors.New("it must be a number above 0, such as 0.1")
+	}
 	return nil
 }

@@ -1,5 +1,5 @@
 // Package progress tells people how a run is going: on a terminal in one line
-// that changes, and in a log in plain lines that grow rarer with time.
+// that changes, and in a log in a plain line every few seconds.
 package progress
 
 import (
@@ -18,7 +18,7 @@ const (
 	refreshInterval = 200 * time.Millisecond
 	// A log gets a line each tenth of the time so far, within these bounds.
 	shortestLogGap = 2 * time.Second
-	longestLogGap  = 5 * time.Minute
+	longestLogGap  = 8 * time.Second
 )
 
 // Display shows the latest Status. It is also the io.Writer for every other
@@ -31,13 +31,12 @@ type Display struct {
 	now   func() time.Time
 	stop  func()
 
-	mu       sync.Mutex
-	start    time.Time
-	status   *Status
-	drawn    int // the length of the live line on the screen
-	logged   time.Time
-	unlogged bool
-	phases   map[string]bool
+	mu     sync.Mutex
+	start  time.Time
+	status *Status
+	drawn  int // the length of the live line on the screen
+	logged time.Time
+	phases map[string]bool
 }
 
 // New returns a display on out, which shows nothing until Show is called.
@@ -81,7 +80,7 @@ func terminalWidth(out io.Writer) func() int {
 func (d *Display) Show(status Status) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.status, d.unlogged = &status, true
+	d.status = &status
 	if !d.phases[status.Phase] {
 		d.phases[status.Phase] = true
 		d.print()
@@ -112,7 +111,7 @@ func (d *Display) refresh() {
 		return
 	}
 	gap := min(max(d.now().Sub(d.start)/10, shortestLogGap), longestLogGap)
-	if d.width != nil || d.unlogged && d.now().Sub(d.logged) >= gap {
+	if d.width != nil || d.now().Sub(d.logged) >= gap {
 		d.print()
 	}
 }
@@ -121,7 +120,7 @@ func (d *Display) print() {
 	elapsed := d.now().Sub(d.start)
 	if d.width == nil {
 		fmt.Fprintln(d.out, d.status.line(elapsed, 0))
-		d.logged, d.unlogged = d.now(), false
+		d.logged = d.now()
 		return
 	}
 	// A line that reaches the last column wraps, and could not be taken back.

@@ -59,23 +59,20 @@ func TestATerminalHasOneLiveLineBelowTheMessages(t *testing.T) {
 	expect("hello\n")
 }
 
-func TestALogOfALongRunStaysShort(t *testing.T) {
+func TestALogIsNeverSilentForLong(t *testing.T) {
 	var s screen
 	d := newDisplay(&s, nil, s.now)
-	for second := range 3600 {
+	d.Show(status("tempering", 0, 0))
+	for second := range 600 {
 		s.elapsed = time.Duration(second) * time.Second
-		d.Show(status("tempering", second, 0))
 		d.refresh()
+		if silence := s.now().Sub(d.logged); silence >= 10*time.Second {
+			t.Fatalf("no line for %v", silence)
+		}
 	}
-	s.elapsed = time.Hour
 	d.Show(status("final", 3600, 0))
-	s.elapsed = 2 * time.Hour
-	d.refresh()
 	log := s.String()
-	if lines := strings.Count(log, "\n"); lines < 20 || lines > 80 || strings.Contains(log, "\r") {
-		t.Errorf("an hour gave %d lines, want some dozens of plain ones", lines)
-	}
-	if want := "\n[1:00:00] final: 3600 evaluations\n"; !strings.HasSuffix(log, want) {
-		t.Errorf("the log should end with the new phase, once:\n%s", log)
+	if lines := strings.Count(log, "\n"); lines < 60 || lines > 100 || strings.Contains(log, "\r") || !strings.HasSuffix(log, "\n[9:59] final: 3600 evaluations\n") {
+		t.Errorf("want some dozens of plain lines that end with the new phase:\n%s", log)
 	}
 }

@@ -107,16 +107,28 @@ func (s *fitSlot) load(ctx context.Context, key string) error {
 	return err
 }
 
-// fit turns a panic into an error, or one run's bad fit would take down, one
-// after another, the workers that it shares with other runs.
-func (s *fitSlot) fit(ctx context.Context, fit task.Fit) (fitted task.Fitted, err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			slog.ErrorContext(ctx, "a fit panicked", "kind", fit.Kind, "stack", string(debug.Stack()))
-			err = fmt.Errorf("panic: %v", cause)
-		}
+// fit does not wait for a handler that is slow to notice the end of ctx. It turns a panic into an
+// error, or one run's bad fit would take down, one after another, the workers that it shares with other runs.
+func (s *fitSlot) fit(ctx context.Context, fit task.Fit) (task.Fitted, error) {
+	var fitted task.Fitted
+	done := make(chan error, 1)
+	go func() {
+		defer func() {
+			if cause := recover(); cause != nil {
+				slog.ErrorContext(ctx, "a fit panicked", "kind", fit.Kind, "stack", string(debug.Stack()))
+				done <- fmt.Errorf("panic: %v", cause)
+			}
+		}()
+		var err error
+		fitted, err = s.Handle(ctx, fit)
+		done <- err
 	}()
-	return s.Handle(ctx, fit)
+	select {
+	case err := <-done:
+		return fitted, err
+	case <-ctx.Done():
+		return task.Fitted{}, context.Cause(ctx)
+	}
 }
 
 func (*fitSlot) close() error { return nil }

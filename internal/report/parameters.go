@@ -10,7 +10,8 @@ import (
 )
 
 // featuredQuantities is how many get a line of the open table and a marginal.
-const featuredQuantities = 16
+// A folded table has the others, up to mostFolded.
+const featuredQuantities, mostFolded = 16, 2000
 
 func (v *view) parameters() *section {
 	if len(v.Summary.Parameters) == 0 {
@@ -42,6 +43,9 @@ func (v *view) parameters() *section {
 		})}
 		all.Fold = "All " + human.Int(len(all.Rows))
 		s.Notes, s.Tables = append(s.Notes, note...), []table{few, all}
+		if len(all.Rows) > mostFolded {
+			s.Notes, s.Tables = append(s.Notes, "All are in "+results.SummaryFile+"."), []table{few}
+		}
 	}
 	return s
 }

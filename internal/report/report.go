@@ -23,6 +23,7 @@ type Run struct {
 	Points       []infer.Point
 	Rounds       []infer.RoundSummary
 	Series       []Series
+	Fields       []Field
 	// Data holds the rows from which a density was learned.
 	Data [][]float64
 	// Validation is the held-out log-likelihood after 0, 1, 2… layers.
@@ -53,6 +54,7 @@ type figureName string
 const (
 	cornerFigure     figureName = "corner"
 	marginalsFigure  figureName = "marginals"
+	fieldsFigure     figureName = "fields"
 	predictiveFigure figureName = "predictive"
 	courseFigure     figureName = "course"
 	weightsFigure    figureName = "weights"
@@ -66,7 +68,7 @@ func (n figureName) file() string { return "figures/" + string(n) + ".svg" }
 func FileNames() []string {
 	names := []string{pageFile}
 	for _, figure := range []figureName{
-		cornerFigure, marginalsFigure, predictiveFigure, courseFigure, weightsFigure, failuresFigure, validationFigure,
+		fieldsFigure, cornerFigure, marginalsFigure, predictiveFigure, courseFigure, weightsFigure, failuresFigure, validationFigure,
 	} {
 		names = append(names, figure.file())
 	}
@@ -117,7 +119,7 @@ func Render(run Run) ([]File, error) {
 	}
 	files := []File{{Name: pageFile}}
 	for _, s := range []*section{
-		v.parameters(), v.corner(), v.marginals(), v.predictive(), v.validation(), v.course(), v.weights(), v.failures(),
+		v.fields(), v.parameters(), v.corner(), v.marginals(), v.predictive(), v.validation(), v.course(), v.weights(), v.failures(),
 	} {
 		if s == nil {
 			continue

@@ -19,7 +19,7 @@ type verdict struct {
 func (v *view) verdict() verdict {
 	s := v.Summary
 	out := verdict{Tone: "bad", Warnings: s.Warnings}
-	done, checks := "The run converged", "It reached its effective sample size, and its checks found nothing wrong with the sampling."
+	done, checks := "The run converged", "It reached its goal, and its checks found nothing wrong with the sampling."
 	switch {
 	case v.is(results.KindSimulation):
 		done, checks = "The simulation is complete", "These are draws from the prior: the observed data played no part."
@@ -50,7 +50,10 @@ func (v *view) facts() []fact {
 	if s.Event != nil {
 		facts = append(facts, fact{"Probability", s.Probability.Digits(3) + " ±\u00a0" + s.ProbabilitySE.Digits(2), "that " + s.Condition})
 	}
-	if s.Evidence != nil {
+	if s.Sampling != nil && s.Accuracy > 0 {
+		facts = append(facts, fact{"Accuracy of the means", s.Accuracy.Digits(2) + "\u00a0sd", "19 times in 20, " + s.DrawsInWords()})
+	}
+	if s.Evidence != nil && finite(float64(s.LogEvidence)) {
 		facts = append(facts, fact{"Log evidence", s.LogEvidence.Decimals(3) + " ±\u00a0" + s.LogEvidenceSE.Decimals(3), "for comparing models on the same data"})
 	}
 	if s.Sampling != nil {

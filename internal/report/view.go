@@ -97,7 +97,8 @@ func (v *view) featured(most int) ([]*quantity, []string) {
 			return 0
 		}
 	}
-	slices.SortStableFunc(all, func(a, b *quantity) int { return cmp.Compare(rank(a), rank(b)) })
+	ranks := mapped(v.quantities, rank)
+	slices.SortStableFunc(all, func(a, b *quantity) int { return cmp.Compare(ranks[a.index], ranks[b.index]) })
 	chosen := all[:most]
 	slices.SortFunc(chosen, func(a, b *quantity) int { return a.index - b.index })
 	return chosen, []string{fmt.Sprintf("Of %s quantities, these are the %d %s.", human.Int(len(all)), most, which)}

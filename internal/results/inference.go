@@ -19,6 +19,9 @@ type Parameters interface {
 // WithDerived returns the points, each followed by its derived quantities.
 func WithDerived(parameters Parameters, points [][]float64) Draws {
 	draws := Draws{Names: slices.Concat(parameters.Names(), parameters.DerivedNames()), Rows: make([][]float64, len(points))}
+	if len(parameters.DerivedNames()) == 0 {
+		return Draws{Names: draws.Names, Rows: points}
+	}
 	for i, x := range points {
 		row := make([]float64, len(draws.Names))
 		parameters.Derive(row[copy(row, x):], x)
@@ -35,6 +38,7 @@ func Summarize(result *infer.Result, parameters Parameters, event string) Summar
 		Sampling: &Sampling{
 			Evaluations: len(result.Points), FailedEvaluations: Evaluations{Points: result.Points}.Failed(),
 			ESS: Number(result.ESS), ParetoK: Number(result.ParetoK), MapEfficiency: Number(result.MapEfficiency),
+			Accuracy: Number(result.Accuracy), DrawsFrom: result.DrawsFrom,
 		},
 	}
 	if event == "" {

@@ -54,11 +54,13 @@ type Origin struct {
 
 // Sampling describes a run's evaluations and, unless it is a simulation, their weights.
 type Sampling struct {
-	Evaluations       int    `json:"evaluations"`
-	FailedEvaluations int    `json:"failed_evaluations"`
-	ESS               Number `json:"ess"`
-	ParetoK           Number `json:"pareto_k"`
-	MapEfficiency     Number `json:"map_efficiency"`
+	Evaluations       int          `json:"evaluations"`
+	FailedEvaluations int          `json:"failed_evaluations"`
+	ESS               Number       `json:"ess"`
+	ParetoK           Number       `json:"pareto_k"`
+	MapEfficiency     Number       `json:"map_efficiency"`
+	Accuracy          Number       `json:"accuracy"`
+	DrawsFrom         infer.Source `json:"draws_from,omitempty"`
 }
 
 // Evidence is a posterior's marginal likelihood.

@@ -3,6 +3,7 @@ package results
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -53,7 +54,10 @@ func (s Summary) figures() []string {
 	if s.Event != nil {
 		lines = append(lines, fmt.Sprintf("Probability of %s: %s ± %s", s.Condition, s.Probability.Digits(3), s.ProbabilitySE.Digits(2)))
 	}
-	if s.Evidence != nil {
+	if s.Sampling != nil && s.Accuracy.finite() {
+		lines = append(lines, fmt.Sprintf("Means good to %s sd, %s", s.Accuracy.Digits(2), s.DrawsInWords()))
+	}
+	if s.Evidence != nil && s.LogEvidence.finite() {
 		lines = append(lines, fmt.Sprintf("Log evidence %s ± %s", s.LogEvidence.Decimals(3), s.LogEvidenceSE.Decimals(3)))
 	}
 	if s.Sampling != nil {
@@ -70,11 +74,31 @@ func (s Summary) figures() []string {
 	return lines
 }
 
-func (s Summary) table() string {
-	shown := s.Parameters
-	if len(shown) > tableRows {
-		shown = shown[:tableRows-5]
+// DrawsInWords says where the draws come from.
+func (s Sampling) DrawsInWords() string {
+	if s.DrawsFrom == infer.FromEmulator {
+		return "from an emulator's draws that the model has tested"
 	}
+	return "from weighted runs of the model"
+}
+
+// foremost returns the quantities that fit a screen. Long vectors give way first.
+func (qs Quantities) foremost() Quantities {
+	const elementsShown = 3
+	if len(qs) <= tableRows {
+		return qs
+	}
+	seen := map[string]int{}
+	shown := slices.DeleteFunc(slices.Clone(qs), func(q Quantity) bool {
+		vector, _, _ := strings.Cut(q.Name, "[")
+		seen[vector]++
+		return seen[vector] > elementsShown
+	})
+	return shown[:min(len(shown), tableRows-5)]
+}
+
+func (s Summary) table() string {
+	shown := s.Parameters.foremost()
 	rows := [][]string{{"", "mean", "sd", "5%", "50%", "95%"}}
 	for _, q := range shown {
 		rows = append(rows, append([]string{human.Line(q.Name)}, q.Cells()...))

@@ -164,7 +164,7 @@ func (s *commandSlot) giveUp(f *fault) (Output, error) {
 func (s *commandSlot) attempt(ctx context.Context, x []float64) (Output, *fault) {
 	if s.process == nil {
 		var err error
-		if s.process, err = startProcess(s.Args, s.Dir, s.chatter); err != nil {
+		if s.process, err = startProcess(s.Args, s.Dir, s.Shape.replyLimit(), s.chatter); err != nil {
 			return Output{}, &fault{kind: unstarted, reason: err.Error()}
 		}
 	}

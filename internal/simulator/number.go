@@ -37,11 +37,11 @@ func appendNumber(dst []byte, v float64) []byte {
 // decodeLoosely is json.Unmarshal for text that may hold bare words where
 // numbers belong, such as nan, -Infinity or Fortran's .5D+00.
 func decodeLoosely[T any](text []byte) (T, error) {
-	if !json.Valid(text) {
-		text = quoteBareWords(text)
-	}
 	var decoded T
 	err := json.Unmarshal(text, &decoded)
+	if _, isLoose := errors.AsType[*json.SyntaxError](err); isLoose {
+		err = json.Unmarshal(quoteBareWords(text), &decoded)
+	}
 	return decoded, err
 }
 
@@ -111,6 +111,9 @@ func (n *number) UnmarshalJSON(text []byte) error {
 // numbersIn reads a list of numbers. R and MATLAB do not tell a lone number
 // from a list of one, so neither does this.
 func numbersIn(text json.RawMessage) ([]float64, error) {
+	if values, ok := plainNumbersIn(text); ok {
+		return values, nil
+	}
 	list := make([]number, 1)
 	var err error
 	if bytes.HasPrefix(text, []byte("[")) {
@@ -123,4 +126,20 @@ func numbersIn(text json.RawMessage) ([]float64, error) {
 		values[i] = float64(n)
 	}
 	return values, err
+}
+
+// plainNumbersIn is several times faster, for a list with nothing but JSON numbers.
+func plainNumbersIn(text []byte) (values []float64, ok bool) {
+	if len(text) < 3 || text[0] != '[' {
+		return nil, false
+	}
+	values = make([]float64, 0, bytes.Count(text, []byte(","))+1)
+	for word := range strings.SplitSeq(string(text[1:len(text)-1]), ",") {
+		v, err := strconv.ParseFloat(strings.TrimSpace(word), 64)
+		if err != nil {
+			return nil, false
+		}
+		values = append(values, v)
+	}
+	return values, true
 }

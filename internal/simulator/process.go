@@ -12,8 +12,6 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/knothe-maps/knothe/internal/input"
 )
 
 // A process is one start of a simulator, with all that it starts in turn.
@@ -48,7 +46,7 @@ type call struct {
 	flaw string
 }
 
-func startProcess(args []string, dir string, chatter *chatterLog) (*process, error) {
+func startProcess(args []string, dir string, replyLimit int, chatter *chatterLog) (*process, error) {
 	stdin, requests, err := os.Pipe()
 	if err != nil {
 		return nil, err
@@ -57,7 +55,7 @@ func startProcess(args []string, dir string, chatter *chatterLog) (*process, err
 		cmd: exec.Command(args[0], args[1:]...), chatter: chatter,
 		requests: requests, stdin: stdin, exited: make(chan struct{}),
 	}
-	stdout := &lineWriter{limit: input.MaxReplyBytes, emit: p.onOutput}
+	stdout := &lineWriter{limit: replyLimit, emit: p.onOutput}
 	stderr := &lineWriter{limit: maxChatterBytes, emit: func(line []byte, _ bool) { p.onChatter(line) }}
 	p.cmd.Dir, p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = dir, stdin, stdout, stderr
 	// These two runtimes can be told to flush every line. The user's own setting wins.

@@ -7,12 +7,15 @@
 package simulator
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
 	"strings"
 	"time"
+
+	"github.com/knothe-maps/knothe/internal/input"
 )
 
 // Model is a simulator, shared by the slots of a process.
@@ -74,6 +77,14 @@ func logLikelihood(v float64) Output {
 		return failure("the log-likelihood is plus infinity")
 	}
 	return Output{LogLikelihood: v}
+}
+
+// replyLimit is in bytes. Without data there may be a million predictions.
+func (s Shape) replyLimit() int {
+	if !s.Predictions {
+		return input.MaxReplyBytes
+	}
+	return input.MaxReplyBytes + input.ReplyBytesPerPrediction*cmp.Or(s.Rows*max(len(s.Columns), 1), 1_000_000)
 }
 
 // checkCount accepts one value a row, or one for each row of each column.

@@ -38,7 +38,7 @@ func NewUMBridge(u UMBridge) (Model, error) {
 	if isNull(u.Config) || len(u.Config) == 0 {
 		u.Config = json.RawMessage("{}")
 	}
-	server, err := newServer(u.URL, u.Concurrency, u.Log)
+	server, err := newServer(u.URL, u.Concurrency, u.Shape.replyLimit(), u.Log)
 	if err != nil {
 		return nil, err
 	}

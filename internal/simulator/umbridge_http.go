@@ -15,13 +15,12 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
-
-	"github.com/knothe-maps/knothe/internal/input"
 )
 
 // A server is the HTTP side of a UM-Bridge server.
 type server struct {
-	url *url.URL
+	replyLimit int
+	url        *url.URL
 	// address is the URL without anything that may be secret.
 	address string
 	client  *http.Client
@@ -32,7 +31,7 @@ type server struct {
 	seen                    atomic.Bool
 }
 
-func newServer(address string, connections int, log *slog.Logger) (*server, error) {
+func newServer(address string, connections, replyLimit int, log *slog.Logger) (*server, error) {
 	u, err := url.Parse(address)
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
 		// The text is not quoted, since it may hold a password.
@@ -49,7 +48,8 @@ func newServer(address string, connections int, log *slog.Logger) (*server, erro
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 	return &server{
-		url: u, address: u.Scheme + "://" + u.Host + u.Path, client: client, log: log,
+		replyLimit: replyLimit,
+		url:        u, address: u.Scheme + "://" + u.Host + u.Path, client: client, log: log,
 		firstPatience: 3 * time.Second, patience: time.Minute,
 	}, nil
 }
@@ -147,12 +147,12 @@ func (s *server) roundTrip(ctx context.Context, route string, request []byte) ([
 		return nil, err
 	}
 	defer response.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(response.Body, input.MaxReplyBytes+1))
+	body, err := io.ReadAll(io.LimitReader(response.Body, int64(s.replyLimit)+1))
 	switch {
 	case err != nil:
 		return nil, &url.Error{Op: method, URL: s.address, Err: err}
-	case len(body) > input.MaxReplyBytes:
-		return nil, fmt.Errorf("its reply is longer than the limit of %d MiB", input.MaxReplyBytes>>20)
+	case len(body) > s.replyLimit:
+		return nil, fmt.Errorf("its reply is longer than the limit of %d MiB", s.replyLimit>>20)
 	case response.StatusCode != http.StatusOK:
 		return nil, statusError(response, body)
 	}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"fmt"
 	"time"
-
-	"github.com/knothe-maps/knothe/internal/input"
 )
 
 // A watch follows one call. It enforces the time-out, and notices a process
@@ -147,7 +145,7 @@ func (w *watch) postMortem() *fault {
 	f := &fault{words: words}
 	switch wasRead := w.call.written > unread; {
 	case w.call.tooLong:
-		f.kind, f.reason = garbled, fmt.Sprintf("the simulator wrote a line longer than the limit of %d MiB", input.MaxReplyBytes>>20)
+		f.kind, f.reason = garbled, fmt.Sprintf("the simulator wrote a line longer than the limit of %d MiB", w.Shape.replyLimit()>>20)
 		f.words = nil
 	case !wasRead && p.served > 0:
 		f.kind = spent

@@ -5,10 +5,9 @@ import (
 	"fmt"
 	"math"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/field"
 )
 
 // MultiNormal returns the jointly normal parameters name[1], name[2] and so on.
@@ -22,8 +21,9 @@ func MultiNormal(name string, covariance [][]float64, mean func(i int, earlier [
 	if mean == nil {
 		mean = func(int, []float64) float64 { return 0 }
 	}
-	factor, err := choleskyFactor(covariance)
-	return Parameter{name: name, names: elementNames(name, len(covariance)), block: &correlated{factor, mean}, err: err}
+	rows, err := choleskyFactor(covariance)
+	var factor field.Factor = field.Dense(rows)
+	return Parameter{name: name, names: elementNames(name, len(covariance)), block: &correlated{func() field.Factor { return factor }, mean, func([]float64) float64 { return 1 }}, err: err}
 }
 
 // choleskyFactor returns the rows of L, each up to its diagonal.
@@ -81,35 +81,4 @@ func correlationOf(covariance [][]float64) (*mat.SymDense, error) {
 		}
 	}
 	return correlation, nil
-}
-
-// correlated is x = mean + L·z.
-type correlated struct {
-	factor [][]float64
-	mean   func(i int, earlier []float64) float64
-}
-
-func (b *correlated) fromNormal(x, z []float64, at int) {
-	for i, row := range b.factor {
-		x[at+i] = b.mean(i, x[:at]) + floats.Dot(row, z[at:at+len(row)])
-		if math.IsInf(z[at+i], 0) { // the sum is NaN if an earlier z is infinite too
-			x[at+i] = z[at+i]
-		}
-	}
-}
-
-func (b *correlated) toNormal(z, x []float64, at int) {
-	for i, row := range b.factor {
-		z[at+i] = (x[at+i] - b.mean(i, x[:at]) - floats.Dot(row[:i], z[at:at+i])) / row[i]
-	}
-}
-
-func (b *correlated) logProb(x []float64, at int) float64 {
-	z := make([]float64, len(x))
-	b.toNormal(z, x, at)
-	sum := 0.0
-	for i, row := range b.factor {
-		sum += normal.LogProb(z[at+i]) - math.Log(row[i])
-	}
-	return sum
 }

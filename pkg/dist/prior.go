@@ -64,7 +64,7 @@ func elementNames(name string, size int) []string {
 }
 
 // Prior is a joint distribution of named parameters. It implements infer.Prior,
-// is safe for concurrent use, and its transforms do not allocate.
+// is safe for concurrent use, and FromNormal does not allocate.
 type Prior struct {
 	names   []string
 	blocks  []block

@@ -12,5 +12,5 @@ func Fit(ctx context.Context, fit task.Fit) (task.Fitted, error) {
 	if err := context.Cause(ctx); err != nil {
 		return task.Fitted{}, err
 	}
-	return job.Dispatch(handlers, fit)
+	return job.Dispatch(ctx, handlers, fit)
 }

@@ -7,11 +7,13 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/check"
 	"github.com/knothe-maps/knothe/pkg/internal/emulate"
 	"github.com/knothe-maps/knothe/pkg/internal/mapfit"
+	"github.com/knothe-maps/knothe/pkg/internal/neural"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/adaptive"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/emulated"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/event"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/hamiltonian"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/particles"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/schedule"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/search"
@@ -29,22 +31,38 @@ type method struct {
 	widensTails bool
 }
 
-var handlers = slices.Concat(mapfit.Handlers, emulate.Handlers)
+var handlers = slices.Concat(mapfit.Handlers, emulate.Handlers, neural.Handlers)
 
 const automaticAdvice = "Give narrower priors, rescale or decorrelate the parameters, or let the model return its predictions."
 
-func automaticMethod(o Options) method {
+const (
+	// Above the first dimension a network takes over from an interpolant that fails,
+	// and above the second, where the interpolant's cubic cost rules it out, at once.
+	mostWithoutNetwork, mostInterpolated = 20, 128
+)
+
+func automaticMethod(o Options, dim int, predicts bool) method {
+	hasNetwork := predicts && dim > mostWithoutNetwork
+	interpolated := []strategy.Entry{
+		strategy.Named(search.Name, search.Strategy{Trainer: emulate.Predictions}),
+		strategy.Named("emulated-predictions", emulated.Strategy{Trainer: emulate.Predictions, Trust: emulated.Leading{HandsOver: hasNetwork}, Device: ablation.PredictionEmulator}),
+	}
+	var network []strategy.Entry
+	if hasNetwork {
+		network = append(network, strategy.Named("hamiltonian", &hamiltonian.Strategy{Explores: dim > mostInterpolated}))
+	}
+	if hasNetwork && dim > mostInterpolated {
+		interpolated = nil
+	}
 	return method{
 		bridge: target.Tempering{},
-		strategies: []strategy.Entry{
-			strategy.Named(search.Name, search.Strategy{Trainer: emulate.Predictions}),
-			strategy.Named("emulated-predictions", emulated.Strategy{Trainer: emulate.Predictions, Trust: emulated.Leading{}, Device: ablation.PredictionEmulator}),
+		strategies: slices.Concat(interpolated, network, []strategy.Entry{
 			strategy.Named("explore", explore.Strategy{Covers: true}),
 			strategy.Named("emulated-likelihood", emulated.Strategy{Trainer: emulate.LogLikelihood, Trust: emulated.Occasional{}, Device: ablation.LikelihoodEmulator}),
 			strategy.Named("adaptive", adaptive.Strategy{}),
 			strategy.Named("particles", particles.Strategy{}),
-		},
-		checks:      checksWith(o, automaticAdvice, check.Support, check.MissedMass, search.Finished, check.Bounds),
+		}),
+		checks:      checksWith(o, automaticAdvice, check.Support, check.MissedMass, check.Mixing, search.Finished, check.Bounds),
 		widensTails: true,
 	}
 }

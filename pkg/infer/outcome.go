@@ -6,9 +6,11 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/internal/check"
 	"github.com/knothe-maps/knothe/pkg/internal/engine"
+	"github.com/knothe-maps/knothe/pkg/internal/estimate"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
 var statuses = map[check.Status]Status{check.Converged: Converged, check.Unreliable: Unreliable, check.Budget: Budget}
@@ -17,24 +19,41 @@ func (m method) resultOf(o engine.Outcome, options Options) *Result {
 	nan := math.NaN()
 	result := &Result{
 		Status: statuses[o.Verdict.Status], Warnings: o.Verdict.Warnings, Points: pointsOf(o.History), Map: o.Last().Map,
-		ParetoK: nan, LogEvidence: nan, LogEvidenceSE: nan, MapEfficiency: nan,
+		ParetoK: nan, LogEvidence: nan, LogEvidenceSE: nan, MapEfficiency: nan, Accuracy: nan, DrawsFrom: FromModel,
 		Rounds: list.Map(o.Rounds, func(r *history.Round) RoundSummary {
 			return RoundSummary{Phase: r.Phase, Temperature: o.ShownLevel(r.Level), Evaluations: len(r.Points), Layers: r.Map.LayerCount(), Efficiency: r.Efficiency}
 		}),
 	}
 	// A run that the first release finished keeps the map that it had.
-	if m.widensTails && o.Last().Version > 1 {
+	if m.widensTails && o.Last().Version > 1 && o.Last().Origin != history.Emulated {
 		result.Map = proposal.WithTails(result.Map)
 	}
-	if s := o.Sample; s != nil {
-		result.ESS, result.ParetoK, result.MapEfficiency = s.ESS, s.ParetoK, s.MapEfficiency(o.History, result.Map)
-		result.LogEvidence, result.LogEvidenceSE = s.LogEvidence()
-		result.Draws = s.EqualDraws(options.ESS, rand.New(rand.NewPCG(options.Seed, math.MaxUint64)))
-		for i, p := range s.Points {
-			result.Points[p.Index].LogWeight = s.LogWeights[i] - result.LogEvidence
-		}
+	if options.HeldPredictions > 0 {
+		result.history = o.History
+	}
+	if o.Sample != nil {
+		result.setDraws(o, options)
 	}
 	return result
+}
+
+func (r *Result) setDraws(o engine.Outcome, options Options) {
+	s := o.Sample
+	r.ESS, r.ParetoK, r.MapEfficiency, r.Accuracy = s.ESS, s.ParetoK, s.MapEfficiency(o.History, r.Map), s.Accuracy()
+	if r.LogEvidence, r.LogEvidenceSE = s.LogEvidence(); s.IsEmulated() {
+		r.Warnings = append(r.Warnings, "There is no log evidence, since the draws were proposed by chains on an emulator, whose mass is not known.")
+		// A few dozen effective draws cannot even show their own error.
+		if draws, accuracy := s.Unweighted(o.History); r.Status != Converged && len(draws) > 0 && (accuracy < r.Accuracy || s.ESS < 100) {
+			s, r.Accuracy, r.DrawsFrom = &estimate.Sample{Points: draws, LogWeights: make([]float64, len(draws))}, accuracy, FromEmulator
+		}
+	}
+	r.Draws = s.EqualDraws(options.ESS, rand.New(rand.NewPCG(options.Seed, math.MaxUint64)))
+	logMean := weights.LogMean(s.LogWeights)
+	for i, p := range s.Points {
+		if p.IsDraw() {
+			r.Points[p.Index].LogWeight = s.LogWeights[i] - logMean
+		}
+	}
 }
 
 func pointsOf(h *history.History) []Point {
@@ -48,11 +67,12 @@ func progressOf(p engine.Progress) Progress {
 		Round: len(p.Rounds) + 1, Phase: p.Design.Phase, Temperature: p.ShownLevel(p.Design.Level), Layers: p.Design.Map.LayerCount(),
 		Evaluations: len(p.Points) + p.Evaluated, Failures: p.Failed + p.NewlyFailed, TargetESS: float64(p.Wanted.ESS),
 	}
-	// Until there are final draws, guess a few more rounds and a fair map.
-	toCome := 4*p.Size + 5*p.Wanted.ESS/4
-	if p.Sample != nil {
-		shown.ESS, toCome = p.Sample.ESS, max(p.Size, p.Sample.Needed(p.Wanted.ESS))
+	if shown.Planning = p.IsPlanning; p.Sample != nil {
+		shown.ESS = p.Sample.ESS
 	}
-	shown.Remaining = min(toCome, p.Room()) - p.Evaluated
+	// Only final draws that are worth something say how many more it takes.
+	if p.Sample != nil && p.Sample.Efficiency > 0.1 && !p.IsPlanning {
+		shown.Remaining = min(max(p.Size, p.Sample.Needed(p.Wanted.ESS)), p.Room()) - p.Evaluated
+	}
 	return shown
 }

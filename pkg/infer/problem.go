@@ -18,7 +18,7 @@ type Prior interface {
 	Names() []string
 	// FromNormal sets x to the parameters that belong to z. x[k] depends on
 	// z[:k+1] alone and rises with z[k]; an infinite z[k] gives the end of its
-	// support. It must be safe for concurrent use.
+	// support. A field of package dist may order its own elements otherwise. It must be safe for concurrent use.
 	FromNormal(x, z []float64)
 }
 
@@ -45,6 +45,9 @@ type Options struct {
 	// ESS is the effective sample size to reach: by default 2000 for a
 	// posterior and 500 for an event.
 	ESS int
+	// Accuracy, if positive, is the goal in place of ESS: each posterior mean is to be
+	// known to within so many posterior standard deviations, 19 times in 20.
+	Accuracy float64
 	// MaxEvaluations, if positive, is a hard cap on distinct points.
 	MaxEvaluations int
 	// Batch is the number of points in a round. By default it follows the
@@ -63,6 +66,10 @@ type Options struct {
 	// SamplesPerLayer is the number of evaluations for each layer of a
 	// Schedule, 1000 by default.
 	SamplesPerLayer int
+
+	// HeldPredictions, if positive, bounds the predictions that a run with a Store keeps in
+	// memory, counted in numbers. The others are empty in Result.Points; Result.Predictions reads them.
+	HeldPredictions int
 
 	// Progress, if set, hears of every stored group of evaluations and every
 	// change of phase. Calls do not overlap.
@@ -84,8 +91,10 @@ type Progress struct {
 	Failures    int
 	// ESS is that of the final draws so far, and TargetESS the one to reach.
 	ESS, TargetESS float64
-	// Remaining is a guess at the evaluations still to come.
+	// Remaining is a guess at the evaluations still to come, and 0 if there is none yet.
 	Remaining int
+	// Planning says that the run is at its own work between rounds, and not waiting for the model.
+	Planning bool
 }
 
 // evaluate runs the model, and turns whatever goes wrong into a failure of the point.

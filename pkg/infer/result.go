@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"context"
 	"fmt"
 	"math"
 
@@ -8,6 +9,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
@@ -24,6 +27,16 @@ const (
 	Budget Status = "budget"
 )
 
+// Source says where a result's draws come from.
+type Source string
+
+const (
+	// FromModel draws are resampled from weighted runs of the model.
+	FromModel Source = "model"
+	// FromEmulator draws are from an emulator's posterior, whose error the model has measured.
+	FromEmulator Source = "emulator"
+)
+
 // Result is a posterior, or the prior given an event. A figure that could not
 // be estimated is NaN.
 type Result struct {
@@ -32,7 +45,10 @@ type Result struct {
 	Warnings []string
 	// Draws are equally weighted, in random order, and at least as many as
 	// Options.ESS. There are none if the cap came before any point was in the event.
-	Draws [][]float64
+	Draws     [][]float64
+	DrawsFrom Source
+	// Accuracy is how far off the worst parameter's mean may be, in posterior standard deviations, 19 times in 20.
+	Accuracy float64
 	// Points holds every distinct point evaluated, in order.
 	Points []Point
 	// ESS is the effective sample size of the final draws' weights.
@@ -49,6 +65,16 @@ type Result struct {
 	MapEfficiency float64
 	// Rounds tells the course of the run.
 	Rounds []RoundSummary
+
+	history *history.History
+}
+
+// Predictions returns those of the Points with these indices, from the store where Options.HeldPredictions left them there.
+func (r *Result) Predictions(ctx context.Context, indices []int) ([][]float64, error) {
+	if r.history == nil {
+		return list.Map(indices, func(i int) []float64 { return r.Points[i].Predictions }), nil
+	}
+	return r.history.Predictions(ctx, list.Pick(r.history.Points, indices))
 }
 
 // Point is one evaluation of the model.
@@ -97,8 +123,8 @@ func (e *NoEventError) Error() string {
 // is NaN at one of them.
 func (r *Result) Summarize(quantity func(x []float64) float64) Summary {
 	var values, logWeights []float64
-	for _, p := range r.Points {
-		if p.LogWeight > -700 {
+	for i := range r.Points {
+		if p := &r.Points[i]; p.LogWeight > -700 {
 			values, logWeights = append(values, quantity(p.X)), append(logWeights, p.LogWeight)
 		}
 	}
@@ -107,8 +133,6 @@ func (r *Result) Summarize(quantity func(x []float64) float64) Summary {
 	}
 	w := weights.Normalize(logWeights)
 	mean, sd := stat.PopMeanStdDev(values, w)
-	return Summary{
-		Mean: mean, SD: sd,
-		Q05: weights.Quantile(0.05, values, w), Q50: weights.Quantile(0.5, values, w), Q95: weights.Quantile(0.95, values, w),
-	}
+	q := weights.Quantiles(values, w, 0.05, 0.5, 0.95)
+	return Summary{Mean: mean, SD: sd, Q05: q[0], Q50: q[1], Q95: q[2]}
 }

@@ -30,7 +30,7 @@ func Posterior(ctx context.Context, problem Problem, options Options) (*Result, 
 	if err := validate(problem, options); err != nil {
 		return nil, err
 	}
-	m := automaticMethod(options)
+	m := automaticMethod(options, len(problem.Prior.Names()), problem.Observe != nil)
 	if len(options.Schedule) > 0 {
 		m = scheduledMethod(options)
 	}
@@ -49,6 +49,9 @@ func Event(ctx context.Context, problem Problem, options Options) (*Result, erro
 	options.ESS = cmp.Or(options.ESS, defaultEventESS)
 	if len(options.Schedule) > 0 {
 		return nil, errors.New("a schedule of temperatures does not apply to an event")
+	}
+	if options.Accuracy != 0 {
+		return nil, errors.New("an accuracy of the means does not apply to an event; set its ESS")
 	}
 	if err := validate(problem, options); err != nil {
 		return nil, err
@@ -102,9 +105,10 @@ func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Out
 	if err != nil {
 		return engine.Outcome{}, err
 	}
+	stored.MostHeld = o.HeldPredictions
 	config := engine.Config{
 		Target: target.New(problem.Prior, m.bridge, problem.Observe), Strategies: m.strategies, Checks: m.checks,
-		Wanted: check.Goal{ESS: o.ESS, MaxEvaluations: cmp.Or(o.MaxEvaluations, math.MaxInt)},
+		Wanted: check.Goal{ESS: o.ESS, Accuracy: o.Accuracy, MaxEvaluations: cmp.Or(o.MaxEvaluations, math.MaxInt)},
 		Batch:  o.Batch, Seed: o.Seed, Ledger: stored,
 		Maps: mapfit.Client{Fitter: o.Fitter, Alpha: defaultAlpha, Degree: o.Degree},
 	}

@@ -29,6 +29,9 @@ func (o Options) check() error {
 			return fmt.Errorf("%s is %d, but cannot be negative", count.name, count.value)
 		}
 	}
+	if !(o.Accuracy >= 0) || math.IsInf(o.Accuracy, 1) {
+		return fmt.Errorf("the accuracy is %g, but must be positive and finite", o.Accuracy)
+	}
 	if o.Alpha != nil && (math.IsNaN(*o.Alpha) || math.IsInf(*o.Alpha, 0)) {
 		return fmt.Errorf("α is %g, but must be finite", *o.Alpha)
 	}

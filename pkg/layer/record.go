@@ -13,6 +13,7 @@ type record struct {
 	SoS        *sosRecord     `json:"sos,omitempty"`
 	Columns    *columns       `json:"columns,omitempty"`
 	Network    *networkRecord `json:"network,omitempty"`
+	LowRank    *lowRank       `json:"low_rank,omitempty"`
 }
 
 func (r record) layer() (Layer, error) {
@@ -27,6 +28,8 @@ func (r record) layer() (Layer, error) {
 		return r.Columns, r.Columns.check()
 	case r.Network != nil:
 		return newNetwork(*r.Network)
+	case r.LowRank != nil:
+		return r.LowRank, r.LowRank.check()
 	default:
 		return nil, errors.New("it is of no kind that this release knows")
 	}

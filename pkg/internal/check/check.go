@@ -4,6 +4,7 @@ package check
 
 import (
 	"context"
+	"fmt"
 	"math"
 
 	"github.com/knothe-maps/knothe/internal/ablation"
@@ -22,7 +23,32 @@ const (
 )
 
 // Goal says when a run has enough, or must stop.
-type Goal struct{ ESS, MaxEvaluations int }
+type Goal struct {
+	ESS, MaxEvaluations int
+	// Accuracy, if positive, is the goal, and ESS what it seems to take.
+	Accuracy float64
+}
+
+// Given returns the goal with the ESS that its accuracy takes, to judge by a sample.
+func (g Goal) Given(s *estimate.Sample) Goal {
+	const mostESS = 1 << 30
+	if g.Accuracy == 0 {
+		return g
+	}
+	ess := 4 / (g.Accuracy * g.Accuracy)
+	if s != nil && s.ESS >= leastESS {
+		ess = s.ESS * math.Pow(s.Accuracy()/g.Accuracy, 2)
+	}
+	g.ESS = int(math.Ceil(min(max(ess, leastESS), mostESS)))
+	return g
+}
+
+func (g Goal) String() string {
+	if g.Accuracy > 0 {
+		return fmt.Sprintf("an accuracy of %g", g.Accuracy)
+	}
+	return fmt.Sprintf("an ESS of %d", g.ESS)
+}
 
 // Run is what the checks see.
 type Run struct {

@@ -41,6 +41,12 @@ func hasFailed(p history.Point) bool { return p.Failure != "" }
 // fails, from the likelihood around those points. It returns the weightiest too.
 func (r Run) hiddenByFailures() (share float64, examples []history.Point) {
 	const mostFailures, mostNeighbours, mostExamples = 2000, 20000, 3
+	if r.Sample.IsEmulated() {
+		// The emulator reaches across the failures, so they hide their share of its draws.
+		draws := list.Filter(r.Sample.Points, history.Point.IsDraw)
+		failed := list.Filter(draws, hasFailed)
+		return float64(len(failed)) / float64(len(draws)), list.First(failed, mostExamples)
+	}
 	sampled := history.PointsOf(r.Sampled())
 	all := list.Filter(sampled, hasFailed)
 	if len(all) == 0 {

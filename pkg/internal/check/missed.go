@@ -17,7 +17,7 @@ import (
 // MissedMass looks among earlier rounds' points for those where the result is
 // so much denser than the final proposals that their draws could not show it.
 var MissedMass = Check{Name: "missed mass", Since: 2, Judge: func(r Run) *Finding {
-	if !r.hasWeights() || r.Sample.Spent == 0 {
+	if !r.hasWeights() || r.Sample.Spent == 0 || r.Sample.IsEmulated() {
 		return nil
 	}
 	logEvidence := weights.LogMean(r.Sample.LogWeights)

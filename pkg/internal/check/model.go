@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/knothe-maps/knothe/pkg/internal/field"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
@@ -31,8 +32,11 @@ var Bounds = Check{Name: "prior's bounds", Judge: func(r Run) *Finding {
 		return nil
 	}
 	var pressed []string
-	w := weights.Normalize(r.Sample.LogWeights)
+	w, blocks := weights.Normalize(r.Sample.LogWeights), r.Blocks()
 	for k, name := range r.Prior.Names() {
+		if field.Holds(blocks, k) {
+			continue
+		}
 		if bound, ok := r.pressedBound(k, w); ok {
 			pressed = append(pressed, fmt.Sprintf("%s at %.6g", name, bound))
 		}
@@ -50,7 +54,10 @@ var Bounds = Check{Name: "prior's bounds", Judge: func(r Run) *Finding {
 func (r Run) pressedBound(k int, w []float64) (bound float64, ok bool) {
 	points := r.Sample.Points
 	shift := stat.Mean(list.Map(points, func(p history.Point) float64 { return p.Z[k] }), w)
+	if !(math.Abs(shift) > 0.5) {
+		return 0, false
+	}
 	mean, sd := stat.PopMeanStdDev(list.Map(points, func(p history.Point) float64 { return p.X[k] }), w)
 	bound = r.ParameterAt(points[floats.MaxIdx(w)].Z, k, math.Copysign(math.Inf(1), shift))
-	return bound, math.Abs(shift) > 0.5 && math.Abs(bound-mean) < 1.5*sd
+	return bound, math.Abs(bound-mean) < 1.5*sd
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/target"
 )
 
@@ -39,8 +40,8 @@ var SampleSize = Check{Name: "sample size", Judge: func(r Run) *Finding {
 		return &Finding{Status: Unreliable, Patience: Endless}
 	}
 	return &Finding{Status: Budget, Warning: fmt.Sprintf(
-		"The cap of %d evaluations was reached before the ESS of %d, so these results may be far off. "+
-			"Run again with a higher max_evaluations (--max-evaluations): the run goes on from here.", r.Wanted.MaxEvaluations, r.Wanted.ESS)}
+		"The cap of %d evaluations was reached before %s, so these results may be far off. "+
+			"Run again with a higher max_evaluations (--max-evaluations): the run goes on from here.", r.Wanted.MaxEvaluations, r.Wanted)}
 }}
 
 // Progress ends a run that would need hundreds of evaluations for each effective
@@ -51,7 +52,7 @@ func Progress(advice string) Check {
 			return nil
 		}
 		return &Finding{Status: Unreliable, Ends: true, Warning: fmt.Sprintf(
-			"The run stopped after %d evaluations because it was no longer getting closer to an ESS of %d. %s", len(r.Points), r.Wanted.ESS, advice)}
+			"The run stopped after %d evaluations because it was no longer getting closer to %s. %s", len(r.Points), r.Wanted, advice)}
 	}}
 }
 
@@ -62,12 +63,34 @@ func (r Run) isFutile() bool {
 	if r.Sample == nil {
 		return false
 	}
+	if r.Sample.IsEmulated() && r.hasStoppedLearning() {
+		return true
+	}
 	spent, effort := float64(r.Sample.Spent), float64(max(r.Wanted.ESS, usualESS))
 	if r.Noise > hopelessNoise {
 		return spent > 2*effort && r.Sample.ESS < 0.05*spent
 	}
 	return spent > 150*effort || spent > 20*usualESS && r.Sample.ESS < 0.003*spent
 }
+
+// hasStoppedLearning says that twice the points have not helped an emulator whose draws are of no use.
+func (r Run) hasStoppedLearning() bool {
+	const useless, leastGain, leastPoints = 3, 0.85, 8000
+	finals, last := r.Sample.Finals, r.Last()
+	earlier := list.Last(list.Filter(finals, func(past *history.Round) bool { return 2*past.Points[0].Index <= last.Points[0].Index }), 1)
+	return len(r.Points) > leastPoints && len(earlier) > 0 && r.Scatter(last) > max(useless, leastGain*r.Scatter(earlier[0]))
+}
+
+// Mixing finds chains on an emulator that did not forget where they started.
+var Mixing = Check{Name: "mixing", Judge: func(r Run) *Finding {
+	const noticeableMemory = 0.3
+	if !r.hasWeights() || !r.Sample.IsEmulated() || r.Last().Screen.Memory < noticeableMemory {
+		return nil
+	}
+	return &Finding{Status: Unreliable, Patience: usualPatience / 3, Warning: fmt.Sprintf(
+		"The chains on the emulator did not forget their starts (correlation %.2f), so there may be modes or long ridges with the wrong weight. "+
+			"Give narrower priors, or compare other seeds.", r.Last().Screen.Memory)}
+}}
 
 // Support is for a posterior, and fails the run if no point is possible.
 var Support = Check{Name: "support", Judge: func(r Run) *Finding {

@@ -1,68 +1,115 @@
-package emulate
+// Package codec turns predictions into the outputs that an emulator learns, in which
+// an error of a given size costs about the same log-likelihood in each.
+package codec
 
 import (
 	"math"
-	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 )
 
-// mostCodes bounds the outputs that a model learns.
-const mostCodes = 48
+// mostScaled bounds the numbers that are being worked on at once.
+const mostScaled = 1 << 18
 
-// codec turns predictions into the outputs that a model learns, in which an
-// error of a given size costs about the same log-likelihood in each.
-type codec struct {
+// Codec is a scale for each prediction, and for many of them a compression.
+type Codec struct {
 	// knee, if set, is where each prediction's scale turns from linear to logarithmic.
 	knee       []float64
 	mean, unit []float64
-	// basis, if it has rows, holds the principal components that are kept.
+	// basis, if it has rows, holds the combinations that are the codes.
 	basis kernel.Matrix
 }
 
-// newCodec returns a codec and the codes of the predictions. Those at the best
-// point come first, and observe gives the log-likelihood there. A logarithmic
-// codec suits predictions that span orders of magnitude.
-func newCodec(predictions [][]float64, logarithmic bool, observe func([]float64) float64) (codec, kernel.Matrix) {
-	best, codes := predictions[0], kernel.FromRows(predictions)
-	c := codec{unit: tolerances(best, spreads(predictions), observe)}
-	if logarithmic {
-		c.knee = floats.ScaleTo(make([]float64, len(best)), 0.1, c.unit)
-		for k, knee := range c.knee {
-			c.unit[k] = min(c.unit[k]/math.Hypot(best[k], knee), 1)
-			for i := range codes.Rows {
-				codes.Set(i, k, math.Asinh(codes.At(i, k)/knee))
-			}
-		}
-	}
-	c.mean = codes.ColumnMeans()
-	for _, row := range codes.Centre(c.mean).AllRows() {
-		floats.Div(row, c.unit)
-	}
-	if codes.Cols > mostCodes {
-		c.basis = principalComponents(codes)
-		codes = kernel.Mul(codes, c.basis.T())
-	}
-	return c, codes
+// SampleSize is the number of rows from which to make a codec for so many predictions.
+func SampleSize(predictions, mostCodes int) int {
+	const ample, most = 1 << 20, 1 << 25
+	return max(16, min(max(2*mostCodes, ample/predictions), most/predictions))
 }
 
-// decode returns the predictions for each row of codes, which it may overwrite.
-func (c codec) decode(codes kernel.Matrix) kernel.Matrix {
-	if c.basis.Rows > 0 {
-		codes = kernel.Mul(codes, c.basis)
-	}
-	for i := range codes.Rows {
-		row := codes.Row(i)
-		floats.Mul(row, c.unit)
-		floats.Add(row, c.mean)
+// New returns a codec of at most so many codes, from a sample of predictions. Those at the
+// best point come first, and observe gives the log-likelihood there. A logarithmic codec suits
+// predictions that span orders of magnitude.
+func New(predictions [][]float64, logarithmic bool, mostCodes int, observe func([]float64) float64) Codec {
+	best := predictions[0]
+	c := Codec{mean: best, unit: tolerances(best, spreads(predictions), observe)}
+	if logarithmic {
+		c.knee, c.mean = floats.ScaleTo(make([]float64, len(best)), 0.1, c.unit), make([]float64, len(best))
 		for k, knee := range c.knee {
-			grown := math.Exp(row[k])
-			row[k] = knee * (grown - 1/grown) / 2
+			c.mean[k], c.unit[k] = math.Asinh(best[k]/knee), min(c.unit[k]/math.Hypot(best[k], knee), 1)
 		}
 	}
+	if len(best) > mostCodes {
+		sample := c.Encode(predictions)
+		// A dropped component errs by a hundredth of the noise or less.
+		c.basis = kernel.PrincipalRows(sample, min(mostCodes, sample.Rows), 1e-4*float64(sample.Rows))
+	}
+	return c
+}
+
+// Len is the number of codes. They are 0 at the best point.
+func (c Codec) Len() int {
+	if c.basis.Rows > 0 {
+		return c.basis.Rows
+	}
+	return len(c.unit)
+}
+
+// Rotated returns the codec whose codes are these orthonormal combinations of c's.
+func (c Codec) Rotated(rotation kernel.Matrix) Codec {
+	if c.basis.Rows > 0 {
+		rotation = kernel.Mul(rotation, c.basis)
+	}
+	c.basis = rotation
+	return c
+}
+
+func (c Codec) chunk() int { return max(6, min(128, mostScaled/len(c.unit))) }
+
+// Encode returns a row of codes for each row of predictions.
+func (c Codec) Encode(predictions [][]float64) kernel.Matrix {
+	codes := kernel.New(len(predictions), c.Len())
+	kernel.InChunks(len(predictions), c.chunk(), func(from, to int) {
+		scaled := kernel.New(to-from, len(c.unit))
+		for i, row := range scaled.AllRows() {
+			copy(row, predictions[from+i])
+			for k, knee := range c.knee {
+				row[k] = math.Asinh(row[k] / knee)
+			}
+			floats.Sub(row, c.mean)
+			floats.Div(row, c.unit)
+		}
+		if c.basis.Rows > 0 {
+			scaled = kernel.Mul(scaled, c.basis.T())
+		}
+		copy(codes.Data[from*codes.Cols:], scaled.Data)
+	})
 	return codes
+}
+
+// Decode returns a function of the predictions that each row of codes stands for.
+func (c Codec) Decode(codes kernel.Matrix, of func(row int, predictions []float64) float64) []float64 {
+	values, scaled := make([]float64, codes.Rows), kernel.New(min(c.chunk(), codes.Rows), len(c.unit))
+	for from := 0; from < codes.Rows; from += scaled.Rows {
+		scaled.Rows = min(scaled.Rows, codes.Rows-from)
+		if part := codes.View(from, 0, scaled.Rows, codes.Cols); c.basis.Rows > 0 {
+			clear(scaled.Data)
+			kernel.MulAdd(scaled, 1, part, c.basis)
+		} else {
+			copy(scaled.Data, part.Data)
+		}
+		for i, row := range scaled.AllRows() {
+			floats.Mul(row, c.unit)
+			floats.Add(row, c.mean)
+			for k, knee := range c.knee {
+				grown := math.Exp(row[k])
+				row[k] = knee * (grown - 1/grown) / 2
+			}
+			values[from+i] = of(from+i, row)
+		}
+	}
+	return values
 }
 
 // spreads returns how far each prediction typically is from the first row's.
@@ -118,44 +165,4 @@ func tolerances(best, spread []float64, observe func([]float64) float64) []float
 		}
 	}
 	return tolerance
-}
-
-// principalComponents returns orthonormal rows that span nearly all of the rows
-// of codes, by the randomised method of Halko, Martinsson and Tropp (2011).
-func principalComponents(codes kernel.Matrix) kernel.Matrix {
-	rng := rand.New(rand.NewPCG(1, 1))
-	mix := kernel.New(mostCodes+8, codes.Rows)
-	for i := range mix.Data {
-		mix.Data[i] = rng.NormFloat64()
-	}
-	span := orthonormal(kernel.Mul(mix, codes))
-	values, axes, ok := kernel.Eigen(kernel.Gram(kernel.Mul(span, codes.T())))
-	if !ok {
-		return span
-	}
-	// A dropped component errs by a hundredth of the noise or less.
-	kept := 1
-	for kept < min(mostCodes, len(values)) && values[kept] > 1e-4*float64(codes.Rows) {
-		kept++
-	}
-	return kernel.Mul(axes.View(0, 0, kept, axes.Cols), span)
-}
-
-// orthonormal applies Gram–Schmidt twice, and zeroes rows that add nothing.
-func orthonormal(m kernel.Matrix) kernel.Matrix {
-	for i := range m.Rows {
-		row := m.Row(i)
-		before := floats.Norm(row, 2)
-		for range 2 {
-			for j := range i {
-				floats.AddScaled(row, -floats.Dot(row, m.Row(j)), m.Row(j))
-			}
-		}
-		if after := floats.Norm(row, 2); after > 1e-12*before {
-			floats.Scale(1/after, row)
-		} else {
-			clear(row)
-		}
-	}
-	return m
 }

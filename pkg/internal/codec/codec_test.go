@@ -1,4 +1,4 @@
-package emulate
+package codec
 
 import (
 	"math"
@@ -7,7 +7,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/sobol"
 )
 
@@ -24,12 +23,15 @@ func TestCodesAreInUnitsOfNoiseAndDecode(t *testing.T) {
 		}
 		observe := func(p []float64) float64 { return -0.5 * math.Pow(floats.Distance(p, predictions[0], 2)/noise, 2) }
 		for _, logarithmic := range []bool{false, true} {
-			codec, codes := newCodec(predictions, logarithmic, observe)
+			const mostCodes = 48
+			codec := New(predictions, logarithmic, mostCodes, observe)
+			codes := codec.Encode(predictions)
 			got, want := floats.Distance(codes.Row(0), codes.Row(1), 2), math.Sqrt(-2*observe(predictions[1]))
 			if !logarithmic && math.Abs(got/want-1) > 1e-3 || codes.Cols > mostCodes {
 				t.Errorf("width %d: %d codes lie %g apart, want %g", width, codes.Cols, got, want)
 			}
-			if miss := floats.Distance(codec.decode(codes).Data, kernel.FromRows(predictions).Data, 2) / math.Sqrt(float64(100*width)); miss > noise/100 {
+			misses := codec.Decode(codes, func(i int, decoded []float64) float64 { return floats.Distance(decoded, predictions[i], 2) })
+			if miss := floats.Norm(misses, 2) / math.Sqrt(float64(100*width)); miss > noise/100 {
 				t.Errorf("width %d, logarithmic %t: decoding errs by %g", width, logarithmic, miss)
 			}
 		}

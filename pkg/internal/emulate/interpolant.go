@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	trainJob = job.Job[rbf.Data, struct{}, rbf.Trained]{Kind: "infer/surrogate", Do: func(data rbf.Data, _ struct{}) (rbf.Trained, string, error) {
+	trainJob = job.Job[rbf.Data, struct{}, rbf.Trained]{Kind: "infer/surrogate", Do: func(_ context.Context, data rbf.Data, _ struct{}) (rbf.Trained, string, error) {
 		trained, err := rbf.Train(data)
 		return trained, "", err
 	}}
@@ -32,7 +32,7 @@ type interpolant struct {
 }
 
 // scale returns the outputs to learn for a set, and the way from outputs back to log-likelihoods.
-type scale func(Set) (outputs kernel.Matrix, decode decoder)
+type scale func(context.Context, Set) (outputs kernel.Matrix, decode decoder, err error)
 
 type decoder func(parameters [][]float64, outputs kernel.Matrix) []float64
 
@@ -75,8 +75,14 @@ func (t interpolant) Train(ctx context.Context, fitter task.Fitter, set Set, sto
 	tasks, decoders := make([]rbf.Data, len(forms)), make([]decoder, len(forms))
 	for k, f := range forms {
 		tasks[k] = rbf.Data{Inputs: kernel.FromRows(f.inputs(normal, parameters)), Focus: set.Focus(1, 0.05), Bowl: t.bowl}
-		if tasks[k].Outputs, decoders[k] = t.scales[f.Scale](set); f.Parameters == last.Parameters {
+		if f.Parameters == last.Parameters {
 			tasks[k].Curvature = last.Curvature
+		}
+		var err error
+		if same := slices.IndexFunc(forms, func(other form) bool { return other.Scale == f.Scale }); same < k {
+			tasks[k].Outputs, decoders[k] = tasks[same].Outputs, decoders[same]
+		} else if tasks[k].Outputs, decoders[k], err = t.scales[f.Scale](ctx, set); err != nil {
+			return nil, err
 		}
 	}
 	trained, err := trainJob.Run(ctx, fitter, tasks, struct{}{})
@@ -86,7 +92,7 @@ func (t interpolant) Train(ctx context.Context, fitter task.Fitter, set Set, sto
 			continue
 		}
 		if heldOutError := set.Error(decoders[k](parameters, fit.LeftOut)); best == nil || heldOutError < best.Error {
-			best = &Emulator{Error: heldOutError, Horizon: set.Horizon, Predict: func(normal [][]float64) []float64 {
+			best = &Emulator{Error: heldOutError, Horizon: set.Horizon(), Predict: func(normal [][]float64) []float64 {
 				parameters := set.Parameters(normal)
 				return decoders[k](parameters, fit.Model.Predict(forms[k].inputs(normal, parameters)))
 			}}

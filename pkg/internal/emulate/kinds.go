@@ -1,10 +1,10 @@
 package emulate
 
 import (
+	"context"
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
+	"github.com/knothe-maps/knothe/pkg/internal/codec"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
@@ -14,13 +14,8 @@ import (
 // Predictions interpolates the model's predictions, which are smooth where the
 // likelihood is sharp, and keeps the observation model exact.
 var Predictions Trainer = interpolant{
-	scales: []scale{predictionScale(false), predictionScale(true)},
-	isUsable: func(h *history.History) func(history.Point) bool {
-		count := len(h.Best().Predictions)
-		return func(p history.Point) bool {
-			return h.Observe != nil && count > 0 && len(p.Predictions) == count && !math.IsNaN(floats.Sum(p.Predictions)*0)
-		}
-	},
+	scales:   []scale{predictionScale(false), predictionScale(true)},
+	isUsable: (*history.History).HasPredictions,
 }
 
 // LogLikelihood interpolates a power of the log-likelihood's depth below its top.
@@ -36,21 +31,21 @@ var LogLikelihood Trainer = interpolant{
 }
 
 func predictionScale(isLogarithmic bool) scale {
-	return func(s Set) (kernel.Matrix, decoder) {
-		c, codes := newCodec(list.Map(s.Points, func(p history.Point) []float64 { return p.Predictions }), isLogarithmic,
-			func(predictions []float64) float64 { return s.LogLikelihood(s.Points[0].X, predictions) })
-		return codes, func(parameters [][]float64, codes kernel.Matrix) []float64 {
-			values, predictions := make([]float64, len(parameters)), c.decode(codes)
-			for i, x := range parameters {
-				values[i] = s.LogLikelihood(x, predictions.Row(i))
-			}
-			return values
+	return func(ctx context.Context, s Set) (kernel.Matrix, decoder, error) {
+		const mostCodes = 48
+		c, err := codec.Of(ctx, s.History, s.Points, isLogarithmic, mostCodes)
+		if err != nil {
+			return kernel.Matrix{}, nil, err
 		}
+		codes, err := c.EncodePoints(ctx, s.History, s.Points)
+		return codes, func(parameters [][]float64, codes kernel.Matrix) []float64 {
+			return c.Decode(codes, func(i int, predictions []float64) float64 { return s.LogLikelihood(parameters[i], predictions) })
+		}, err
 	}
 }
 
 func depthScale(power float64) scale {
-	return func(s Set) (kernel.Matrix, decoder) {
+	return func(_ context.Context, s Set) (kernel.Matrix, decoder, error) {
 		values := history.Values(s.Points)
 		unit := max(values[0]-weights.Quantile(0.5, values, s.Focus(1, 0)), 1e-9*(1+math.Abs(values[0])))
 		top := values[0] + unit
@@ -72,6 +67,6 @@ func depthScale(power float64) scale {
 				}
 				return top - unit*depth
 			})
-		}
+		}, nil
 	}
 }

@@ -10,18 +10,16 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/order"
-	"github.com/knothe-maps/knothe/pkg/internal/target"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
 // Set is what an emulator is trained on.
 type Set struct {
-	target.Target
+	*history.History
 	// Points has the best first, and the rest in random order.
 	Points []history.Point
 	// Threshold is the log-likelihood from which a point is in focus: its error matters most.
 	Threshold float64
-	Horizon   float64
 	// IsSettled says that the region is that of the last training.
 	IsSettled bool
 }
@@ -72,7 +70,7 @@ func Everywhere(h *history.History, usable []history.Point, rng *rand.Rand) Set 
 func newSet(h *history.History, points, reference []history.Point, outOfFocus float64) Set {
 	values := history.Values(reference)
 	slices.Sort(values)
-	set := Set{Target: h.Target, Points: points, Threshold: values[int(outOfFocus*float64(len(values)))], Horizon: h.Horizon()}
+	set := Set{History: h, Points: points, Threshold: values[int(outOfFocus*float64(len(values)))]}
 	if len(points) > 0 {
 		best := floats.MaxIdx(history.Values(points))
 		points[0], points[best] = points[best], points[0]

@@ -34,7 +34,7 @@ type Config struct {
 	Seed       uint64
 	Ledger     *ledger.Ledger
 	Maps       mapfit.Client
-	// Watch, if set, hears of every stored group of evaluations.
+	// Watch, if set, hears of every stored group of evaluations, and when planning begins.
 	Watch func(Progress)
 }
 
@@ -44,6 +44,8 @@ type Progress struct {
 	check.Run
 	Design                       history.Design
 	Size, Evaluated, NewlyFailed int
+	// IsPlanning says that the round has yet to be made, and that Design is the last one's.
+	IsPlanning bool
 }
 
 // Outcome is a run that has ended. Its Sample is nil if no point has any weight.
@@ -61,7 +63,8 @@ type engine struct {
 // Run replays the ledger's rounds, and adds new ones until the checks are content
 // or no strategy has a plan.
 func Run(ctx context.Context, c Config) (Outcome, error) {
-	e := engine{Config: c, run: check.Run{History: history.New(c.Target), Wanted: c.Wanted}, verdict: check.Verdict{GoesOn: true}}
+	e := engine{Config: c, run: check.Run{History: history.New(c.Target), Wanted: c.Wanted.Given(nil)}, verdict: check.Verdict{GoesOn: true}}
+	e.run.Recall = c.Ledger.Recall
 	for e.verdict.GoesOn {
 		if err := e.advance(ctx); err != nil {
 			return Outcome{}, err
@@ -96,7 +99,11 @@ func (e *engine) advance(ctx context.Context) error {
 	if e.isStored() && e.run.Room() > 0 {
 		return nil
 	}
-	e.run.Sample = estimate.Gather(e.run.History, e.Wanted.ESS)
+	if e.Watch != nil {
+		e.Watch(Progress{Run: e.run, Design: done.Design, IsPlanning: true})
+	}
+	e.run.Sample = estimate.Gather(e.run.History, e.run.Wanted.ESS)
+	e.run.Wanted = e.Wanted.Given(e.run.Sample)
 	return e.judge(ctx)
 }
 

@@ -23,6 +23,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/local"
 	"github.com/knothe-maps/knothe/pkg/internal/mapfit"
+	"github.com/knothe-maps/knothe/pkg/internal/neural"
 	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
@@ -33,8 +34,8 @@ import (
 )
 
 // Fitter does the engine's fits in this process.
-var Fitter = local.Fitter{Slots: 2, Handle: func(_ context.Context, fit task.Fit) (task.Fitted, error) {
-	return job.Dispatch(slices.Concat(mapfit.Handlers, emulate.Handlers), fit)
+var Fitter = local.Fitter{Slots: 2, Handle: func(ctx context.Context, fit task.Fit) (task.Fitted, error) {
+	return job.Dispatch(ctx, slices.Concat(mapfit.Handlers, emulate.Handlers, neural.Handlers), fit)
 }}
 
 // Prior is so many standard normals.

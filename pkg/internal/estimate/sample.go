@@ -43,6 +43,9 @@ func Gather(h *history.History, wanted int) *Sample {
 	if len(finals) == 0 {
 		return nil
 	}
+	if finals[0].Origin == history.Emulated {
+		return gatherEmulated(h, finals)
+	}
 	w := newWindows(h, finals)
 	var first int
 	var bestESS, efficiency float64
@@ -62,6 +65,24 @@ func Gather(h *history.History, wanted int) *Sample {
 	s.Efficiency, s.Finals, s.Spent = efficiency, finals, len(w.points)
 	return s
 }
+
+// gatherEmulated goes back until a round is far poorer than those after it, since its emulator may have lacked more than its weights show.
+func gatherEmulated(h *history.History, finals []*history.Round) *Sample {
+	const leastShare = 0.3
+	worth := list.Map(finals, func(r *history.Round) float64 {
+		return math.Exp(weights.LogMean(weights.Clip(h.LogWeights(r.Aim, r.Points), weights.LightClip)))
+	})
+	first := len(finals) - 1
+	for first > 0 && worth[first-1] > leastShare*slices.Max(worth[first:]) {
+		first--
+	}
+	s := sampleOf(h, finals[first:])
+	s.Efficiency, s.Finals, s.Spent = worth[len(finals)-1], finals, len(history.PointsOf(finals))
+	return s
+}
+
+// IsEmulated says that the draws come from an emulator's posterior, so that their weights are known but for a constant.
+func (s *Sample) IsEmulated() bool { return s.Members[0].Origin == history.Emulated }
 
 // LastResort stands in for final draws in a run that ended before it had any:
 // a late round whose points are worth much at the goal. It is nil if none has weight.
@@ -93,8 +114,8 @@ func (s *Sample) IsImproving() bool {
 
 func finalRounds(h *history.History) []*history.Round {
 	rounds := h.Sampled()
-	first := len(rounds)
-	for first > 0 && rounds[first-1].Phase == history.Final && rounds[first-1].Rushed == rounds[len(rounds)-1].Rushed {
+	first, last := len(rounds), h.LastSampled()
+	for first > 0 && rounds[first-1].Phase == history.Final && rounds[first-1].Rushed == last.Rushed && rounds[first-1].Origin == last.Origin {
 		first--
 	}
 	return rounds[first:]

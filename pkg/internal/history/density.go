@@ -31,7 +31,7 @@ func (h *History) LogWeights(aim Aim, points []Point) []float64 {
 // LogCover is the log of the expected number of evaluations per volume at each point.
 func (h *History) LogCover(points []Point) []float64 {
 	cover, normal := slices.Repeat([]float64{math.Inf(-1)}, len(points)), Normals(points)
-	for _, past := range h.Sampled() {
+	for _, past := range list.Filter(h.Rounds, func(r *Round) bool { return len(r.Proposal) > 0 }) {
 		for i, v := range past.Proposal.LogProb(normal) {
 			if points[i].Round == past.Index {
 				v = points[i].LogDensity
@@ -48,4 +48,13 @@ func (h *History) ShownLevel(level float64) float64 {
 		return level
 	}
 	return slices.Min(append(Values(list.Filter(h.Points, Point.IsPossible)), 0))
+}
+
+// Scatter is the spread of a round's log weights, from their quartiles.
+func (h *History) Scatter(r *Round) float64 {
+	sorted := list.Filter(h.LogWeights(r.Aim, r.Points), func(v float64) bool { return v > math.Inf(-1) })
+	if slices.Sort(sorted); len(sorted) < 4 {
+		return math.Inf(1)
+	}
+	return (sorted[len(sorted)*3/4] - sorted[len(sorted)/4]) / 1.35
 }

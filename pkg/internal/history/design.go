@@ -30,6 +30,8 @@ const (
 	Drawn Origin = ""
 	// Moved points are the proposed steps of Markov chains, which the proposal only roughly describes.
 	Moved Origin = "moved"
+	// Emulated points are draws from an emulator's posterior, whose density is known but for its constant.
+	Emulated Origin = "emulated"
 	// Chosen points have no proposal and no weight.
 	Chosen Origin = "chosen"
 )
@@ -77,6 +79,8 @@ type Screen struct {
 	LogDensity kernel.Matrix `json:"log_density"`
 	// Variance is the relative variance of that density's normalising constant.
 	Variance float64 `json:"variance"`
+	// Memory is the highest correlation of emulated points with the starts of their chains.
+	Memory float64 `json:"memory,omitempty"`
 }
 
 // ErrForeign is the error for stored rounds that do not fit the problem.
@@ -100,7 +104,7 @@ func (h *History) Decode(round artifact.Round) (Design, error) {
 	}
 	fresh := len(round.Points) - len(d.Repeats)
 	if fresh < 1 || len(round.Normal) != len(round.Points) || len(round.Normal[0]) != h.Dim || d.Map == nil || d.Map.Dim() != h.Dim ||
-		len(d.Proposal) == 0 && d.Origin != Chosen || d.Screen != nil && d.Screen.LogDensity.Cols != fresh || !h.Holds(d.Repeats) {
+		len(d.Proposal) == 0 && d.Origin != Chosen && (d.Origin != Emulated || d.Screen == nil) || d.Screen != nil && d.Screen.LogDensity.Cols != fresh || !h.Holds(d.Repeats) {
 		return Design{}, ErrForeign
 	}
 	return d, nil

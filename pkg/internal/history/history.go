@@ -3,6 +3,7 @@
 package history
 
 import (
+	"context"
 	"encoding/json"
 	"maps"
 	"math"
@@ -27,6 +28,8 @@ type History struct {
 	Noise float64
 	// States holds each strategy's latest state.
 	States map[string]json.RawMessage
+	// Recall reads a round's results from the store, for the predictions that are not in memory.
+	Recall func(ctx context.Context, round int, visit func([]artifact.Result)) error
 }
 
 // New returns an empty history.
@@ -48,6 +51,9 @@ type Point struct {
 
 // IsPossible says that the model worked, and gave a positive likelihood.
 func (p Point) IsPossible() bool { return p.LogLikelihood > target.Impossible }
+
+// IsDraw says that the point has a density, and was not just chosen.
+func (p Point) IsDraw() bool { return !math.IsInf(p.LogDensity, 1) }
 
 // Round is a design and the points that came of it.
 type Round struct {
@@ -102,6 +108,9 @@ func (h *History) Add(d Design, stored artifact.Round, evaluations []artifact.Ev
 			h.Failed++
 		}
 	}
+	if d.Origin == Emulated {
+		h.normalise(d.Aim, points)
+	}
 	logWeights := h.LogWeights(d.Aim, points)
 	round := &Round{Design: d, Index: len(h.Rounds), Points: points, Efficiency: weights.ESS(logWeights) / float64(fresh)}
 	round.Missed = d.Tentative && weights.ClippedESS(logWeights, weights.LightClip) < 0.1*float64(fresh)
@@ -110,6 +119,20 @@ func (h *History) Add(d Design, stored artifact.Round, evaluations []artifact.Ev
 	}
 	h.Rounds, h.Points = append(h.Rounds, round), append(h.Points, points...)
 	maps.Copy(h.States, d.States)
+}
+
+// normalise gives emulated points the constant that their density lacks. Their mean weight
+// becomes their efficiency, with which rounds add up to the highest ESS. Both are clipped,
+// so that a heavy weight stays heavy.
+func (h *History) normalise(aim Aim, points []Point) {
+	const rank = 8
+	clipped := weights.Clip(h.LogWeights(aim, points), min(rank, 1+len(points)/16))
+	if ess := weights.ESS(clipped); ess > 0 {
+		shift := weights.LogMean(clipped) - math.Log(ess/float64(len(points)))
+		for i := range points {
+			points[i].LogDensity += shift
+		}
+	}
 }
 
 func (d Design) logDensities(normal [][]float64) []float64 {

@@ -12,20 +12,20 @@ import (
 // Job is a kind of fit. Its Data is bulky and shared, and its Spec small.
 type Job[Data, Spec, Outcome any] struct {
 	Kind string
-	Do   func(Data, Spec) (outcome Outcome, status string, err error)
+	Do   func(context.Context, Data, Spec) (outcome Outcome, status string, err error)
 }
 
 // Handler is the worker's side of a Job.
 type Handler struct {
 	Kind   string
-	Handle func(task.Fit) (task.Fitted, error)
+	Handle task.Handler
 }
 
 // Dispatch does a fit with the handler of its kind.
-func Dispatch(handlers []Handler, fit task.Fit) (task.Fitted, error) {
+func Dispatch(ctx context.Context, handlers []Handler, fit task.Fit) (task.Fitted, error) {
 	for _, h := range handlers {
 		if h.Kind == fit.Kind {
-			return h.Handle(fit)
+			return h.Handle(ctx, fit)
 		}
 	}
 	return task.Fitted{}, fmt.Errorf("there is no fit of kind %q in this release", fit.Kind)
@@ -34,7 +34,7 @@ func Dispatch(handlers []Handler, fit task.Fit) (task.Fitted, error) {
 // Handler returns the worker's side.
 func (j Job[Data, Spec, Outcome]) Handler() Handler { return Handler{Kind: j.Kind, Handle: j.handle} }
 
-func (j Job[Data, Spec, Outcome]) handle(fit task.Fit) (task.Fitted, error) {
+func (j Job[Data, Spec, Outcome]) handle(ctx context.Context, fit task.Fit) (task.Fitted, error) {
 	var data Data
 	var spec Spec
 	if err := json.Unmarshal(fit.Data, &data); err != nil {
@@ -43,7 +43,7 @@ func (j Job[Data, Spec, Outcome]) handle(fit task.Fit) (task.Fitted, error) {
 	if err := json.Unmarshal(fit.Spec, &spec); err != nil {
 		return task.Fitted{}, fmt.Errorf("the settings of fit %s: %w", j.Kind, err)
 	}
-	outcome, status, err := j.Do(data, spec)
+	outcome, status, err := j.Do(ctx, data, spec)
 	if err != nil {
 		return task.Fitted{}, fmt.Errorf("fit %s: %w", j.Kind, err)
 	}

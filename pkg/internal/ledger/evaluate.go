@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/task"
@@ -17,17 +18,20 @@ import (
 // If stored is not nil, it hears how many of those points are done so far and
 // how many of them failed: once at the start, and after each stored group.
 func (l *Ledger) Evaluate(ctx context.Context, i, limit int, stored func(done, failed int)) ([]artifact.Evaluation, error) {
-	if err := l.checkRound(i); err != nil {
+	round, err := l.Round(ctx, i)
+	if err != nil {
 		return nil, err
 	}
-	points := l.entries[i].round.Points
+	points := round.Points
 	limit = min(max(limit, 0), len(points))
 	c := collector{answers: l.entries[i].answers, limit: limit, stored: stored}
 	if l.store != nil {
-		var err error
-		if c.journal, c.answers, err = openJournal(ctx, l.store, i, points, limit); err != nil {
+		c.answers = newAnswers(len(points))
+		c.answers.hold = l.hold
+		if c.journal, err = openJournal(ctx, l.store, i, points, c.answers, limit); err != nil {
 			return nil, err
 		}
+		l.entries[i].journal = c.journal
 	}
 	if missing := c.start(i, points); len(missing.Indices) > 0 {
 		if err := c.collect(ctx, l.evaluator, missing); err != nil {
@@ -37,10 +41,31 @@ func (l *Ledger) Evaluate(ctx context.Context, i, limit int, stored func(done, f
 	return c.answers.evaluations[:limit:limit], nil
 }
 
+func (l *Ledger) hold(predictions []float64) []float64 {
+	if l.held += len(predictions); l.MostHeld > 0 && l.held > l.MostHeld && predictions != nil {
+		return []float64{}
+	}
+	return predictions
+}
+
+// Recall reads the results of a round that has been evaluated, a group at a time.
+func (l *Ledger) Recall(ctx context.Context, i int, visit func([]artifact.Result)) error {
+	seen := map[int]bool{}
+	return l.entries[i].journal.readGroups(ctx, func(g group) {
+		visit(slices.DeleteFunc(g.results, func(r artifact.Result) bool {
+			isRepeat := seen[r.Index]
+			seen[r.Index] = true
+			return isRepeat
+		}))
+	})
+}
+
 // answers holds a round's evaluations, as far as they are known.
 type answers struct {
 	evaluations []artifact.Evaluation
 	known       []bool
+	// hold, if set, returns what to keep of some predictions.
+	hold func([]float64) []float64
 }
 
 func newAnswers(n int) *answers {
@@ -65,6 +90,9 @@ func (a *answers) unknown(results []artifact.Result) ([]artifact.Result, error) 
 
 func (a *answers) add(fresh []artifact.Result) {
 	for _, r := range fresh {
+		if a.hold != nil {
+			r.Predictions = a.hold(r.Predictions)
+		}
 		a.evaluations[r.Index], a.known[r.Index] = r.Evaluation, true
 	}
 }

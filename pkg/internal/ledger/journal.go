@@ -36,17 +36,12 @@ type journal struct {
 	next   int
 }
 
-// openJournal returns a round's journal and what it holds. It warns of damaged
-// groups if some of the first limit points must be evaluated again.
-func openJournal(ctx context.Context, store artifact.Store, round int, points [][]float64, limit int) (*journal, *answers, error) {
+// openJournal returns a round's journal, and adds its results to those held. It warns
+// of damaged groups if some of the first limit points must be evaluated again.
+func openJournal(ctx context.Context, store artifact.Store, round int, points [][]float64, held *answers, limit int) (*journal, error) {
 	j := &journal{store: store, prefix: fmt.Sprintf(journalPrefix, round, digest(points))}
-	groups, err := j.readGroups(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	held := newAnswers(len(points))
 	var damage []error
-	for _, g := range groups {
+	err := j.readGroups(ctx, func(g group) {
 		fresh, err := held.unknown(g.results)
 		if err != nil {
 			g.damage = fmt.Errorf("stored object %s: %w: %w", g.key, artifact.ErrDamaged, err)
@@ -55,13 +50,16 @@ func openJournal(ctx context.Context, store artifact.Store, round int, points []
 			damage = append(damage, g.damage)
 		}
 		held.add(fresh)
+	})
+	if err != nil {
+		return nil, err
 	}
 	if slices.Contains(held.known[:limit], false) {
 		for _, cause := range damage {
 			slog.WarnContext(ctx, "stored evaluations are lost, so their points are evaluated again", "cause", cause)
 		}
 	}
-	return j, held, nil
+	return j, nil
 }
 
 // digest returns the first 8 bytes of the SHA-256 of the points' coordinates.
@@ -84,31 +82,46 @@ type group struct {
 	damage  error
 }
 
-func (j *journal) readGroups(ctx context.Context) ([]group, error) {
+// readGroups visits them in order. It reads several at once, as long as they are small.
+func (j *journal) readGroups(ctx context.Context, visit func(group)) error {
+	const mostNumbers = 1 << 18
 	keys, err := j.store.List(ctx, j.prefix)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	var groups []group
-	for _, key := range keys {
+	keys = slices.DeleteFunc(keys, func(key string) bool {
 		var number int
-		if _, err := fmt.Sscanf(strings.TrimPrefix(key, j.prefix), "%d", &number); err == nil && key == j.key(number) {
-			groups = append(groups, group{key: key})
-			j.next = max(j.next, number+1)
+		if _, err := fmt.Sscanf(strings.TrimPrefix(key, j.prefix), "%d", &number); err != nil || key != j.key(number) {
+			return true
 		}
-	}
-	readers, ctx := errgroup.WithContext(ctx)
-	readers.SetLimit(parallelReads)
-	for i := range groups {
-		readers.Go(func() (err error) {
-			g := &groups[i]
-			if g.results, err = read(ctx, j.store, g.key, artifact.DecodeResults); errors.Is(err, artifact.ErrDamaged) {
-				g.damage, err = err, nil
-			}
+		j.next = max(j.next, number+1)
+		return false
+	})
+	for atOnce, largest := 1, 1; len(keys) > 0; atOnce = max(1, min(parallelReads, mostNumbers/largest)) {
+		groups := make([]group, min(atOnce, len(keys)))
+		readers, ctx := errgroup.WithContext(ctx)
+		for i := range groups {
+			readers.Go(func() (err error) {
+				g := &groups[i]
+				g.key = keys[i]
+				if g.results, err = read(ctx, j.store, g.key, artifact.DecodeResults); errors.Is(err, artifact.ErrDamaged) {
+					g.damage, err = err, nil
+				}
+				return err
+			})
+		}
+		if err := readers.Wait(); err != nil {
 			return err
-		})
+		}
+		for _, g := range groups {
+			if len(g.results) > 0 {
+				largest = max(largest, len(g.results)*len(g.results[0].Predictions))
+			}
+			visit(g)
+		}
+		keys = keys[len(groups):]
 	}
-	return groups, readers.Wait()
+	return nil
 }
 
 func (j *journal) key(number int) string { return j.prefix + fmt.Sprintf(groupName, number) }

@@ -14,6 +14,10 @@ import (
 // Ledger is not safe for concurrent use. It shares slices with its caller, and
 // neither may change them.
 type Ledger struct {
+	// MostHeld, if positive, bounds the predictions that Evaluate returns in all, counted in
+	// numbers. Further ones come back empty but not nil, and Recall reads them from the store.
+	MostHeld int
+	held     int
 	// store is nil for a ledger in memory.
 	store     artifact.Store
 	evaluator task.Evaluator
@@ -22,10 +26,11 @@ type Ledger struct {
 	generation int
 }
 
-// entry is what stays in memory of a round. With a store that is the key and
-// the points alone, as states and predictions can be large.
+// entry is what stays in memory of a round. With a store that is where
+// to find it, as points, states and predictions can be large.
 type entry struct {
 	key     string
+	journal *journal
 	round   artifact.Round
 	answers *answers
 }

@@ -50,7 +50,7 @@ func (l *Ledger) followRounds(ctx context.Context, newest map[int]int) (cause st
 			return fmt.Sprintf(roundKey+" is missing", l.Len(), l.generation), nil
 		}
 		key := fmt.Sprintf(roundKey, l.Len(), generation)
-		round, err := read(ctx, l.store, key, artifact.DecodeRound)
+		_, err := read(ctx, l.store, key, artifact.DecodeRound)
 		if errors.Is(err, artifact.ErrDamaged) {
 			return err.Error(), nil
 		}
@@ -58,7 +58,7 @@ func (l *Ledger) followRounds(ctx context.Context, newest map[int]int) (cause st
 			return "", err
 		}
 		l.generation = generation
-		l.entries = append(l.entries, entry{key: key, round: artifact.Round{Points: round.Points}})
+		l.entries = append(l.entries, entry{key: key})
 	}
 }
 
@@ -92,6 +92,6 @@ func (l *Ledger) storeRound(ctx context.Context, round artifact.Round) error {
 	if err != nil {
 		return err
 	}
-	l.entries = append(l.entries, entry{key: key, round: artifact.Round{Points: round.Points}})
+	l.entries = append(l.entries, entry{key: key})
 	return nil
 }

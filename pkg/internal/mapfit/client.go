@@ -33,7 +33,7 @@ var (
 )
 
 func newJob[Spec any](kind string, fit func(Sample, Spec) (Fitted, error)) job.Job[Sample, Spec, Fitted] {
-	return job.Job[Sample, Spec, Fitted]{Kind: kind, Do: func(s Sample, spec Spec) (Fitted, string, error) {
+	return job.Job[Sample, Spec, Fitted]{Kind: kind, Do: func(_ context.Context, s Sample, spec Spec) (Fitted, string, error) {
 		fitted, err := fit(s, spec)
 		return fitted, fitted.Status, err
 	}}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/knothe-maps/knothe/pkg/internal/field"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 )
 
@@ -85,4 +86,12 @@ func (t Target) Describe(x []float64) string {
 		parts = append(parts, fmt.Sprintf("%s = %.4g", name, x[k]))
 	}
 	return strings.Join(parts, ", ")
+}
+
+// Blocks returns the prior's fields, if it tells of any.
+func (t Target) Blocks() []field.Block {
+	if prior, ok := t.Prior.(field.Prior); ok {
+		return prior.CorrelatedBlocks()
+	}
+	return nil
 }

@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/order"
 )
 
@@ -119,14 +120,20 @@ func Inclusion(w []float64, n int) []float64 {
 }
 
 // Quantile returns the smallest value at which the weights' running share reaches p.
-func Quantile(p float64, values, w []float64) float64 {
-	remaining := p * floats.Sum(w)
-	for _, at := range order.Rising(values) {
-		if remaining -= w[at]; remaining <= 0 && w[at] > 0 {
-			return values[at]
+func Quantile(p float64, values, w []float64) float64 { return Quantiles(values, w, p)[0] }
+
+// Quantiles is Quantile for several shares, with one sorting.
+func Quantiles(values, w []float64, shares ...float64) []float64 {
+	rising := order.Rising(values)
+	return list.Map(shares, func(p float64) float64 {
+		remaining := p * floats.Sum(w)
+		for _, at := range rising {
+			if remaining -= w[at]; remaining <= 0 && w[at] > 0 {
+				return values[at]
+			}
 		}
-	}
-	return slices.Max(values)
+		return slices.Max(values)
+	})
 }
 
 // LargestStep returns about the largest exponent in [from, 1] that is

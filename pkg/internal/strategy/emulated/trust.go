@@ -24,7 +24,10 @@ func (l limits) level(base, heldOutError float64) float64 {
 
 // Leading trusts an emulator that improves as its region shrinks, as one of the
 // predictions does. It plans every round, until many in a row have been poor.
-type Leading struct{}
+type Leading struct {
+	// HandsOver says that a better emulator is next in line, which can use the same points.
+	HandsOver bool
+}
 
 var leading = limits{tolerable: 1.5, negligible: 0.01, leastRise: 1.3, mostRise: 12}
 
@@ -38,14 +41,16 @@ func (l Leading) base(seen strategy.Situation, state *State) (float64, bool) {
 	switch {
 	case from.Screen == nil || from.Efficiency >= poorEfficiency:
 		state.Stalls = 0
-	case len(seen.InPhase(history.Final)) == 1:
+	case len(seen.InPhase(history.Final)) == 1 && !l.HandsOver:
 		state.Stalls = 1
 	default:
 		state.Stalls++
 	}
 	// Rounds on the way are small, and an emulator in many dimensions is poor until its region has shrunk.
 	hasFailed := state.Stalls > patience+seen.Dim || len(seen.InPhase(phase)) > mostRounds
-	if from.Phase == history.Final {
+	if l.HandsOver {
+		hasFailed = state.Stalls > patience
+	} else if from.Phase == history.Final {
 		hasFailed = state.Stalls > patience+seen.Dim/16
 	}
 	return from.Level, !hasFailed || seen.MustRush(l.batch(seen))
@@ -71,8 +76,10 @@ func (l Leading) step(ctx context.Context, seen strategy.Situation, e *emulate.E
 }
 
 // retreat starts over from the prior, since the emulator may have led the run astray.
-func (Leading) retreat(ctx context.Context, seen strategy.Situation, state *State) *strategy.Plan {
-	*state = State{GaveUp: true}
+func (l Leading) retreat(ctx context.Context, seen strategy.Situation, state *State) *strategy.Plan {
+	if *state = (State{GaveUp: true}); l.HandsOver {
+		return nil
+	}
 	return seen.DrawPrior(max(seen.Unexplored(ctx), seen.PlainBatch()))
 }
 
