@@ -25,7 +25,7 @@ func TestChainsReachABentDensityFromAfar(t *testing.T) {
 		places.Row(i)[1] = -3
 	}
 	root := single.FromRows([][]float64{{1, 0}, {0.2, 0.6}})
-	if _, err := Move(t.Context(), bent, places, root, Plan{Trajectories: 40, Step: 0.01, Length: 2}, rand.New(rand.NewPCG(1, 1))); err != nil {
+	if _, err := Move(t.Context(), bent, places, root, Plan{Trajectories: 200, Step: 0.01, Length: 2}, rand.New(rand.NewPCG(1, 1))); err != nil {
 		t.Fatal(err)
 	}
 	columns := places.T().Double()
