@@ -32,6 +32,9 @@ same model. It needs no store, and runs no program but the one in that file.`,
 		if err != nil {
 			return err
 		}
+		if err := p.TryModel(ctx); err != nil {
+			return err
+		}
 		return queue.ServeModel(ctx, s, queue.Model{
 			Fingerprint: p.Fingerprint, Name: *path, Slots: p.Slots(slots),
 			Open: func() (queue.Evaluator, error) { return p.NewModel(slog.Default()), nil },

@@ -60,6 +60,9 @@ func (f *checkFlags) run(command *cobra.Command, path string) (err error) {
 	}
 	ctx, stop := program.Interruptible(command.Context())
 	defer stop()
+	if err := p.TryModel(ctx); err != nil {
+		return err
+	}
 	t := &trial{problem: p, model: p.NewModel(slog.Default()), out: out}
 	defer func() { err = errors.Join(err, t.model.Close()) }()
 	say(out, "\nDraws from the prior:")
@@ -75,9 +78,14 @@ func (f *checkFlags) run(command *cobra.Command, path string) (err error) {
 }
 
 func describe(out io.Writer, p *problem.Problem) {
+	const mostShown = 40
 	names, priors := p.Parameters.Names(), p.Parameters.Priors()
 	say(out, "%s is valid.\n\n%s:", p.Path, human.Count(len(names), "parameter"))
-	for first := 0; first < len(names); {
+	for first, shown := 0, 0; first < len(names); shown++ {
+		if shown == mostShown {
+			say(out, "  and %s more", human.Int(len(names)-first))
+			break
+		}
 		vector, _ := splitElement(names[first])
 		last := first
 		for last+1 < len(names) && strings.HasPrefix(names[last+1], vector+"[") {
@@ -133,7 +141,33 @@ func (t *trial) try(ctx context.Context, x []float64) error {
 	if outcome := t.count(evaluation); evaluation.Failure == "" || t.failed <= defaultTries {
 		say(t.out, "  %s: %s", describePoint(t.problem, x), outcome)
 	}
+	if len(t.times) == 1 {
+		t.showFiles(x, evaluation.Predictions)
+	}
 	return nil
+}
+
+// showFiles gives the start of what a program was given, and of what was read from it.
+func (t *trial) showFiles(x, predictions []float64) {
+	const mostFiles, mostLines, mostColumns = 4, 12, 160
+	files, _ := t.problem.InputFiles(x) // The evaluation has said what is wrong.
+	for _, f := range files[:min(len(files), mostFiles)] {
+		lines := strings.Split(strings.TrimRight(string(f.Text), "\r\n"), "\n")
+		say(t.out, "    Wrote %s, of %s:", f.Path, human.Count(len(lines), "line"))
+		for _, line := range lines[:min(len(lines), mostLines)] {
+			say(t.out, "    | %.*s", mostColumns, strings.TrimSuffix(line, "\r"))
+		}
+	}
+	if len(files) == 0 || len(predictions) == 0 {
+		return
+	}
+	values := make([]string, len(predictions))
+	for i, v := range predictions {
+		if values[i] = fmt.Sprint(v); i < len(t.problem.RowNames) {
+			values[i] = t.problem.RowNames[i] + "=" + values[i]
+		}
+	}
+	say(t.out, "    Read %s", human.List(values))
 }
 
 // count notes an evaluation's outcome, and words it.

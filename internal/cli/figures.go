@@ -2,12 +2,14 @@ package cli
 
 import (
 	"context"
+	"io"
 	"math"
 	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/knothe-maps/knothe/internal/outdir"
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/internal/report"
 	"github.com/knothe-maps/knothe/internal/results"
@@ -27,7 +29,7 @@ func within(rows, width int) int {
 }
 
 // inferenceReport gathers what the report of a posterior or an event shows.
-func inferenceReport(ctx context.Context, p *problem.Problem, result *infer.Result, summary results.Summary, draws results.Draws, seed uint64) (report.Run, error) {
+func inferenceReport(p *problem.Problem, result *infer.Result, summary results.Summary, draws results.Draws, predicted []infer.Point, seed uint64) report.Run {
 	rng := stream(seed, "report")
 	run := report.Run{
 		Summary: summary, Names: draws.Names, Draws: draws.Rows[:within(len(draws.Rows), len(draws.Names))], Points: result.Points, Rounds: result.Rounds,
@@ -36,18 +38,36 @@ func inferenceReport(ctx context.Context, p *problem.Problem, result *infer.Resu
 	for _, f := range p.Parameters.Fields() {
 		run.Fields = append(run.Fields, report.Field(f))
 	}
-	if len(p.Observed()) == 0 {
-		return run, nil
+	if len(predicted) > 0 {
+		run.Series = seriesOf(p, replicates(p, predicted[:min(len(predicted), within(shownReplicates, p.Replicated()))], rng))
 	}
-	picked := resample(result.Points, within(shownReplicates, p.Replicated()))
+	return run
+}
+
+// predictedDraws returns equally weighted final draws with their predictions, in random order.
+func predictedDraws(ctx context.Context, p *problem.Problem, result *infer.Result, seed uint64) ([]infer.Point, error) {
+	const mostDraws = 4000
+	if p.Replicated() == 0 {
+		return nil, nil
+	}
+	picked := resample(result.Points, 2*within(mostDraws/2, p.Replicated()))
 	predictions, err := result.Predictions(ctx, picked)
 	points := make([]infer.Point, len(picked))
-	for k, i := range picked {
-		points[k] = result.Points[i]
-		points[k].Predictions = predictions[k]
+	for k, place := range stream(seed, "order").Perm(len(picked)) {
+		points[place] = result.Points[picked[k]]
+		points[place].Predictions = predictions[k]
 	}
-	run.Series = seriesOf(p, replicates(p, points, rng))
-	return run, err
+	return points, err
+}
+
+func predictionsFile(p *problem.Problem, points []infer.Point, seed uint64) outdir.File {
+	draws, predictions := make([][]float64, len(points)), make([][]float64, len(points))
+	for i, point := range points {
+		draws[i], predictions[i] = point.X, point.Predictions
+	}
+	return outdir.File{Name: results.PredictionsFile, Write: func(w io.Writer) error {
+		return results.WritePredictions(w, p.Forecasts(draws, predictions, stream(seed, "predictions")))
+	}}
 }
 
 // priorDraws returns a Latin hypercube, in which a flat prior looks flat.

@@ -50,7 +50,7 @@ type argument struct {
 }
 
 var (
-	problemArgument = argument{"PROBLEM.yaml", []string{"yaml", "yml"}}
+	problemArgument = argument{"PROBLEM.yaml", []string{"yaml", "yml", "pst"}}
 	mapArgument     = argument{"MAP.json", []string{"json"}}
 	tableExtensions = []string{"csv", "tsv", "txt", "dat", "xlsx"}
 )

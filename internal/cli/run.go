@@ -74,7 +74,7 @@ func (f *runFlags) run(command *cobra.Command, path string) error {
 	collectOftenIfLarge(p)
 	options.MaxEvaluations = cmp.Or(f.maxEvaluations, options.MaxEvaluations)
 	return f.perform(command, job{
-		input: path, seed: options.Seed, prefix: "runs/" + p.RunHash(options), model: modelOf(p, f.slots),
+		input: path, seed: options.Seed, prefix: "runs/" + p.RunHash(options), model: modelOf(p, f.slots), tryModel: p.TryModel,
 		work: func(ctx context.Context, ss *session) error { return ss.infer(ctx, p, options) },
 	})
 }
@@ -135,11 +135,13 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 		}
 		files = append(files, file)
 	}
-	run, err := inferenceReport(ctx, p, result, summary, draws, options.Seed)
+	predicted, err := predictedDraws(ctx, p, result, options.Seed)
 	if err != nil {
 		return err
+	} else if len(predicted) > 0 {
+		files = append(files, predictionsFile(p, predicted, options.Seed))
 	}
-	if err := ss.publish(run, files...); err != nil {
+	if err := ss.publish(inferenceReport(p, result, summary, draws, predicted, options.Seed), files...); err != nil {
 		return err
 	}
 	return ss.conclude(summary)

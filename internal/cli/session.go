@@ -41,7 +41,9 @@ type job struct {
 	// prefix is the job's place in the store. It changes with all that decides the results.
 	prefix string
 	model  queue.Model
-	work   func(context.Context, *session) error
+	// tryModel, if set, finds out whether the model can start here.
+	tryModel func(context.Context) error
+	work     func(context.Context, *session) error
 }
 
 // session is a job under way.
@@ -68,6 +70,11 @@ func (s *site) perform(command *cobra.Command, j job) (err error) {
 	}
 	ctx, stop := program.Interruptible(command.Context())
 	defer stop()
+	if j.tryModel != nil && s.slots > 0 && s.access.URL == "" {
+		if err := j.tryModel(ctx); err != nil {
+			return err
+		}
+	}
 	ss := &session{job: j, command: command, display: progress.New(command.ErrOrStderr())}
 	defer ss.display.Close()
 	slog.SetDefault(program.NewLogger(ss.display))
@@ -168,7 +175,7 @@ func (ss *session) leaveQueue(over bool) {
 // resultNames lists every file that any job writes. The summary comes first, so
 // that it is the first to be retired.
 func resultNames() []string {
-	return slices.Concat([]string{results.SummaryFile, results.DrawsFile, results.EvaluationsFile, results.MapFile}, report.FileNames())
+	return slices.Concat([]string{results.SummaryFile, results.DrawsFile, results.EvaluationsFile, results.MapFile, results.PredictionsFile}, report.FileNames())
 }
 
 func (ss *session) interruption(natsURL string) error {

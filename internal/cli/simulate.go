@@ -56,7 +56,7 @@ func (f *simulateFlags) run(command *cobra.Command, path string) error {
 	}
 	options := infer.Options{Seed: f.seed.or(p.Options.Seed)}
 	return f.perform(command, job{
-		input: path, seed: options.Seed, prefix: "simulations/" + p.RunHash(options), model: modelOf(p, f.slots),
+		input: path, seed: options.Seed, prefix: "simulations/" + p.RunHash(options), model: modelOf(p, f.slots), tryModel: p.TryModel,
 		work: func(ctx context.Context, ss *session) error { return ss.simulate(ctx, p, f.rows, options) },
 	})
 }

@@ -40,6 +40,14 @@ func IsName(text string) bool {
 	return t.kind == nameToken && t.word == text
 }
 
+// Written returns a name as it is declared and used: in backticks, unless it is plain.
+func Written(name string) string {
+	if IsName(name) && name != "t" && name != "error" {
+		return name
+	}
+	return "`" + name + "`"
+}
+
 func startsName(r rune) bool    { return r == '_' || unicode.IsLetter(r) }
 func continuesName(r rune) bool { return startsName(r) || unicode.IsNumber(r) || unicode.IsMark(r) }
 
@@ -54,6 +62,10 @@ func scan(source string, from int) token {
 		return take(endToken, 0)
 	case startsName(first):
 		return take(nameToken, len(rest)-len(strings.TrimLeftFunc(rest, continuesName)))
+	case first == '`':
+		if inside, after, closed := strings.Cut(rest[1:], "`"); closed && inside != "" && !strings.ContainsFunc(inside, unicode.IsControl) {
+			return token{nameToken, inside, start, len(source) - len(after)}
+		}
 	case typographic[first] != "":
 		return token{symbolToken, typographic[first], start, start + size}
 	case closingQuote[first] != 0:

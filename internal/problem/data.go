@@ -50,6 +50,14 @@ func (d *dataset) columnNames() []string {
 	return slices.DeleteFunc(slices.Clone(d.Names()), func(name string) bool { return name == "" })
 }
 
+func (d *dataset) texts(index int) []string {
+	cells := make([]string, d.Len())
+	for row := range cells {
+		cells[row] = d.Text(row, index)
+	}
+	return cells
+}
+
 // column reads the column that f asks for. Its dates count days from start, or
 // from the first of them.
 func (d *dataset) column(f field, name, start string) (*column, error) {

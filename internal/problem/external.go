@@ -1,6 +1,7 @@
 package problem
 
 import (
+	"context"
 	"encoding/json"
 	"log/slog"
 	"path/filepath"
@@ -21,27 +22,34 @@ const (
 	returnsLogPosterior  = "log_posterior"
 )
 
-// external is a model that another program evaluates: a command or a server.
+// external is a model that another program evaluates: a function, a command, a program with files or a server.
 type external struct {
 	field
 	timeout time.Duration
 	args    []string
 	server  simulator.UMBridge
+	python  *simulator.Python
+	files   *fileModel
 	// returns is the key of that name, if it is given.
 	returns field
 }
 
-func readExternal(f field, timeout field) (*external, error) {
+func readExternal(f field, keys map[string]field) (*external, error) {
 	e := &external{field: f}
 	var err error
-	if e.timeout, err = readDuration(timeout); err != nil {
+	if e.timeout, err = readDuration(keys["timeout"]); err != nil {
 		return nil, err
 	}
-	if f.key == "command" {
-		return e, e.readCommand()
+	switch f.key {
+	case "python":
+		return e, e.readPython(keys["interpreter"])
+	case "umbridge":
+		return e, e.readServer()
 	}
-	return e, e.readServer()
+	return e, e.readCommand()
 }
+
+func (e *external) isServer() bool { return e.key == "umbridge" }
 
 func readDuration(f field) (time.Duration, error) {
 	const wanted = "a positive time such as 30s, 10m or 2h"
@@ -117,7 +125,7 @@ func (e *external) returnsLogPosterior() bool {
 // checkReturns matches what a server returns to what the file does with it.
 func (e *external) checkReturns(predictions bool) error {
 	switch {
-	case e.args != nil:
+	case !e.isServer():
 	case !e.returns.given() && !predictions:
 		return e.errorf(`"umbridge" needs "returns": log_likelihood, or log_posterior if the server includes the prior; predictions need "observations"`)
 	case !e.returns.given():
@@ -129,22 +137,37 @@ func (e *external) checkReturns(predictions bool) error {
 	return nil
 }
 
-// opener returns the function that makes the model, once there is a log for it.
-func (e *external) opener(p *Parameters, shape simulator.Shape) (func(*slog.Logger) (simulator.Model, error), error) {
+// connectExternal says how to make the model, once there is a log for it.
+func (l *loader) connectExternal(shape simulator.Shape) error {
+	e, p := l.simulator, l.problem
 	dir, err := filepath.Abs(filepath.Dir(e.doc.path))
 	if err != nil {
-		return nil, e.errorf("cannot find the folder of the file: %w", err)
+		return e.errorf("cannot find the folder of the file: %w", err)
 	}
-	return func(log *slog.Logger) (simulator.Model, error) {
-		if e.args != nil {
-			return simulator.NewCommand(simulator.Command{
-				Args: e.args, Dir: dir, Timeout: e.timeout, Parameters: p.layout, Shape: shape, Log: log,
-			}), nil
+	command := simulator.Command{Args: e.args, Dir: dir, Timeout: e.timeout, Parameters: p.Parameters.layout, Shape: shape}
+	p.modelLine, p.open = e.line, func(log *slog.Logger) (simulator.Model, error) {
+		command.Log = log
+		return simulator.NewCommand(command), nil
+	}
+	switch e.key {
+	case "python":
+		l.offerData(e.python)
+		command = e.python.Serve(command)
+		p.try = func(ctx context.Context) error { return simulator.TryPython(ctx, command) }
+	case "run":
+		e.files, err = l.readFileModel(shape)
+		p.fileModel, p.try = e.files, func(context.Context) error { return e.files.tryProgram(e.args[0]) }
+		p.open = func(log *slog.Logger) (simulator.Model, error) {
+			return simulator.NewProgram(simulator.Program{Args: e.args, Source: e.files.source, Timeout: e.timeout, Inputs: e.files.fill, Read: e.files.outputs.read, Log: log}), nil
 		}
-		server := e.server
-		server.Timeout, server.Inputs, server.Shape, server.Log = e.timeout, len(p.priors), shape, log
-		return simulator.NewUMBridge(server)
-	}, nil
+	case "umbridge":
+		p.open = func(log *slog.Logger) (simulator.Model, error) {
+			server := e.server
+			server.Timeout, server.Inputs, server.Shape, server.Log = e.timeout, len(p.Parameters.priors), shape, log
+			return simulator.NewUMBridge(server)
+		}
+	}
+	return err
 }
 
 // toJSON sorts keys, and keeps 1.0 apart from 1, as a Python model does. The budget,

@@ -123,7 +123,7 @@ func TestFaultsOfModelsAndData(t *testing.T) {
 		{"(u, sigma)", "(k, sigma)", at(6), "would be ignored"},
 		{"(u, sigma)", "(u, -1)", at(13), "sd must be positive"},
 		{"(u, sigma)", "(u, t)", at(13), "impossible at line 3 of"},
-		{"(u, sigma)", "(prediction, 1)", at(13), "output of a command"},
+		{"(u, sigma)", "(prediction, 1)", at(13), "output of a model"},
 		{"normal(u, sigma)", "u", at(13), "expected a distribution"},
 		{"normal(u, sigma)", "poisson(u)", "data.csv:2", `"2.5" in column "y" cannot come from "poisson(u)"`},
 		{"normal(u, sigma)", "beta(u, 1)", "data.csv:2", "whatever the parameters"},

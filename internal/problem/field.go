@@ -26,8 +26,11 @@ type field struct {
 
 // sections lists the keys that may stand under each key with fixed contents.
 var sections = map[string][]string{
-	"":         {"parameters", "constants", "model", "data", "observations", "log_likelihood", "derived", "event", "settings"},
-	"model":    {"ode", "command", "umbridge", "timeout", "files", "version"},
+	"": {"parameters", "constants", "model", "data", "observations", "log_likelihood", "derived", "event", "settings"},
+	"model": {
+		"ode", "python", "command", "run", "umbridge", "timeout", "files", "version", "stochastic",
+		"interpreter", "folder", "write", "read", "slots", "delimiters",
+	},
 	"ode":      {"initial", "equations", "time", "start", "end", "rtol", "atol"},
 	"umbridge": {"url", "name", "config", "returns", "concurrency"},
 	"settings": {"seed", "ess", "accuracy", "max_evaluations", "batch", "alpha", "degree", "on_failure", "schedule", "samples_per_layer"},

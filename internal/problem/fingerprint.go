@@ -118,12 +118,8 @@ func (l *loader) hashData(d digest) {
 	if l.simulator == nil {
 		return
 	}
-	cells := make([]string, l.data.Len())
 	for index, name := range l.data.Names() {
-		for row := range cells {
-			cells[row] = l.data.Text(row, index)
-		}
-		d.text("cells of "+name, cells...)
+		d.text("cells of "+name, l.data.texts(index)...)
 	}
 }
 
@@ -136,6 +132,9 @@ func (p *Problem) RunHash(o infer.Options) string {
 	d.text("seed", strconv.FormatUint(o.Seed, 10))
 	d.numbers("sizes", float64(o.Batch), float64(o.Degree), float64(o.SamplesPerLayer))
 	d.numbers("schedule", o.Schedule...)
+	if p.IsStochastic {
+		d.text("stochastic")
+	}
 	if o.Alpha != nil {
 		d.numbers("alpha", *o.Alpha)
 	}

@@ -111,3 +111,35 @@ func (l *law) with(args *arguments) dist.Distribution {
 	}
 	return l.make(args[0], args[1], args[2])
 }
+
+// expected is the law's mean, or its centre if it has none. It needs no more arguments than that takes.
+func (l *law) expected(args *arguments) float64 {
+	a, b := args[0], args[1]
+	if l.truncated {
+		const nodes = 64
+		d, sum := l.with(args), 0.0
+		for i := range nodes {
+			sum += d.FromNormal(math.Sqrt2 * math.Erfinv((2*float64(i)+1)/nodes-1))
+		}
+		return sum / nodes
+	}
+	switch l.name {
+	case "uniform":
+		return (a + b) / 2
+	case "loguniform":
+		return (b - a) / math.Log(b/a)
+	case "lognormal":
+		return math.Exp(a + b*b/2)
+	case "exponential":
+		return 1 / a
+	case "gamma":
+		return a / b
+	case "beta":
+		return a / (a + b)
+	case "student_t":
+		return b
+	case "binomial":
+		return a * b
+	}
+	return a
+}

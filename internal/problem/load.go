@@ -1,22 +1,48 @@
 package problem
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
 
 	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/pest"
 	"github.com/knothe-maps/knothe/internal/simulator"
+	"github.com/knothe-maps/knothe/internal/table"
 )
 
 // Load reads and checks a problem file and the files that it names. It starts no
 // program and calls no server. Its error is an *input.Error.
 func Load(path string) (*Problem, error) {
+	if pest.IsControl(path) {
+		return loadControl(path)
+	}
 	data, err := input.ReadFile(path, input.MaxProblemBytes)
 	if err != nil {
 		return nil, err
 	}
 	return parse(path, data)
+}
+
+// loadControl reads the problem file that a PEST control file stands for.
+func loadControl(path string) (*Problem, error) {
+	control, err := pest.ReadControl(path)
+	if err != nil {
+		return nil, err
+	}
+	text, rows := control.Problem()
+	data, err := table.Parse(path, rows, "name", "obsval")
+	if err != nil {
+		return nil, err
+	}
+	p, err := parseWith(path, text, &dataset{Table: data})
+	if fault, ok := errors.AsType[*input.Error](err); ok && fault.File == path {
+		fault.Line = 0 // It is a line of the conversion.
+	} else if err == nil {
+		p.Notes, p.isConverted = append(control.Notes, p.Notes...), true
+	}
+	return p, err
 }
 
 // A loader holds the parts of a problem while they are put together.
@@ -32,14 +58,19 @@ type loader struct {
 	data      *dataset
 	// observed, logLikelihood and event hold the formulas of those keys, if given.
 	observed, logLikelihood, event []formula
+	// slots holds the expressions that templates use.
+	slots []formula
 }
 
-func parse(path string, data []byte) (*Problem, error) {
+func parse(path string, data []byte) (*Problem, error) { return parseWith(path, data, nil) }
+
+// parseWith takes the table, if one is given, in place of the file's.
+func parseWith(path string, data []byte, table *dataset) (*Problem, error) {
 	root, err := parseDocument(path, data)
 	if err != nil {
 		return nil, err
 	}
-	l := &loader{problem: &Problem{Path: path, Kind: "expression"}, root: root, names: newNames()}
+	l := &loader{problem: &Problem{Path: path, Kind: "expression"}, root: root, names: newNames(), data: table}
 	for _, step := range []func() error{
 		l.declare, l.readModel, l.readParameters, l.readFormulas, l.readData, l.readLikelihood, l.readSettings, l.identify,
 	} {
@@ -73,20 +104,29 @@ func (l *loader) readModel() (err error) {
 		return err
 	}
 	var chosen field
-	for _, kind := range []string{"ode", "command", "umbridge"} {
+	for _, kind := range []string{"ode", "python", "command", "run", "umbridge"} {
 		if f := l.modelKeys[kind]; f.given() && chosen.given() {
 			return f.errorf("the model is both %q and %q; keep one", chosen.key, kind)
 		} else if f.given() {
 			chosen = f
 		}
 	}
+	for _, own := range [][2]string{{"interpreter", "python"}, {"folder", "run"}, {"write", "run"}, {"read", "run"}, {"slots", "run"}, {"delimiters", "run"}} {
+		if f := l.modelKeys[own[0]]; f.given() && chosen.key != own[1] {
+			return f.errorf("%q belongs to a model with %q", own[0], own[1])
+		}
+	}
+	isRandom, err := l.modelKeys["stochastic"].choice("true", "false")
+	if l.problem.IsStochastic = isRandom == "true"; err != nil {
+		return err
+	}
 	switch timeout := l.modelKeys["timeout"]; {
 	case !chosen.given():
-		return model.errorf(`"model" needs one of "ode", "command" and "umbridge", indented below it`)
+		return model.errorf(`"model" needs one of "ode", "python", "command", "run" and "umbridge", indented below it`)
 	case chosen.key != "ode":
-		l.simulator, err = readExternal(chosen, timeout)
+		l.simulator, err = readExternal(chosen, l.modelKeys)
 	case timeout.given():
-		return timeout.errorf(`"timeout" is for a command or umbridge model; the work of an ODE solve is bounded already`)
+		return timeout.errorf(`"timeout" is for a model that another program runs; the work of an ODE solve is bounded already`)
 	default:
 		l.ode, err = declareODE(chosen, l.names)
 	}
@@ -131,7 +171,10 @@ func (l *loader) readData() (err error) {
 	if l.ode != nil {
 		expected = append(expected, l.ode.timeColumn)
 	}
-	if l.data, err = readDataset(l.keys["data"], expected); err != nil || l.ode == nil {
+	if l.data == nil {
+		l.data, err = readDataset(l.keys["data"], expected)
+	}
+	if err != nil || l.ode == nil {
 		return err
 	}
 	return l.ode.resolve(l.data)
@@ -230,9 +273,8 @@ func (l *loader) connectModel(asked demand) (err error) {
 		return err
 	}
 	p.Kind, p.predicts, p.includesPrior = l.simulator.key, asked.usesModel(), l.simulator.returnsLogPosterior()
-	if l.simulator.args == nil {
+	if l.simulator.isServer() {
 		p.concurrency = max(l.simulator.server.Concurrency, 1)
 	}
-	p.open, err = l.simulator.opener(p.Parameters, asked.shape)
-	return err
+	return l.connectExternal(asked.shape)
 }

@@ -26,6 +26,10 @@ func TestTheManualsExamplesLoadAndItListsEverything(t *testing.T) {
 			t.Errorf("this example is impossible at the prior's median:\n%s", example[1])
 		}
 	}
+	if data, err = os.ReadFile("../../docs/simulators.md"); err != nil {
+		t.Fatal(err)
+	}
+	manual += string(data)
 	words := slices.Concat(distributionNames(), expr.Functions())
 	for _, keys := range sections {
 		words = append(words, keys...)

@@ -78,7 +78,7 @@ func (m *Model) simulate(ctx context.Context, x []float64) (simulator.Output, er
 	switch {
 	case p.openErr != nil:
 		return simulator.Output{}, p.openErr
-	case p.Kind != "command":
+	case p.Kind == "ode" || p.Kind == "umbridge":
 		return m.slot.Evaluate(ctx, x)
 	}
 	if err := p.files.check(m.log); err != nil {

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/knothe-maps/knothe/internal/expr"
 	"github.com/knothe-maps/knothe/internal/input"
@@ -58,10 +59,16 @@ type names struct {
 func newNames() *names { return &names{symbols: map[string]*symbol{}, byRole: map[role][]*symbol{}} }
 
 func (n *names) declare(name string, r role, f formula) error {
+	// Backticks allow any name that no expression needs for itself.
+	tree, _ := expr.Parse(f.key)
+	isQuoted := strings.HasPrefix(f.key, "`") && tree != nil && tree.Kind == expr.Name && r != stateRole
+	if isQuoted {
+		name = tree.Word
+	}
 	switch earlier := n.symbols[name]; {
-	case !expr.IsName(name):
+	case !isQuoted && !expr.IsName(name):
 		return f.errorf("%s cannot name the %s: use letters, digits and _, and start with a letter", input.Quote(f.key), r)
-	case slices.Contains(reserved[r], name):
+	case slices.Contains(reserved[r], name) && !(isQuoted && (name == timeName || name == "error")):
 		return f.errorf("the name %s is reserved; give the %s another", input.Quote(name), r)
 	case earlier != nil:
 		return f.errorf("%s is also the name of the %s on line %d", input.Quote(name), earlier.role, earlier.line)
@@ -170,7 +177,7 @@ func (s scope) unknown(name *expr.Node, symbol *symbol) error {
 	case symbol != nil:
 		return name.Errorf("%s may use %s, but not the %s %s", s.place, s.allowed, symbol.role, name.Quoted())
 	case name.Word == predictionName:
-		return name.Errorf("%s is the output of a command or umbridge model, for observations, log_likelihood and event", name.Quoted())
+		return name.Errorf("%s is the output of a model that another program runs, for observations, log_likelihood and event", name.Quoted())
 	}
 	usable := slices.DeleteFunc(slices.Sorted(maps.Keys(s.names.symbols)), func(name string) bool {
 		r := s.names.symbols[name].role

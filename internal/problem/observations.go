@@ -157,19 +157,24 @@ func (all *observations) excuse(predictions []float64) {
 	}
 }
 
+func (all *observations) argumentsIfPredicted(o *observation, m *expr.Machine, row int, predictions []float64) (args arguments, ok bool) {
+	if !all.fits(predictions) {
+		return args, false
+	}
+	args = o.arguments(m, row, predictions)
+	return args, all.rows == 0 || !slices.Contains(m.Inner, noPrediction)
+}
+
 func (all *observations) replicate(dst, x, predictions []float64, rng *rand.Rand) {
 	for i := range dst {
 		dst[i] = math.NaN()
-	}
-	if !all.fits(predictions) {
-		return
 	}
 	rows := all.data.Len()
 	for k, o := range all.columns {
 		m := o.program.Machine()
 		m.Bind(x)
 		for row := range rows {
-			if args := o.arguments(m, row, predictions); all.rows == 0 || !slices.Contains(m.Inner, noPrediction) {
+			if args, ok := all.argumentsIfPredicted(o, m, row, predictions); ok {
 				dst[k*rows+row] = o.law.with(&args).Rand(rng)
 			}
 		}

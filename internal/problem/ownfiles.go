@@ -19,13 +19,20 @@ var (
 
 // hashModelFiles adds the simulator: its command or its name, and its files.
 func (l *loader) hashModelFiles(d digest) error {
-	if e := l.simulator; e != nil && e.args == nil {
+	var err error
+	switch e := l.simulator; {
+	case e == nil:
+	case e.isServer():
 		d.text("umbridge", e.server.Name, string(e.server.Config))
-	} else if e != nil {
-		if err := l.hashCommand(d); err != nil {
-			return err
-		}
-		l.problem.files.allowLogs()
+	case e.python != nil:
+		err = l.hashPython(d)
+	case e.files != nil:
+		err = l.hashFileModel(d, e.files)
+	default:
+		err = l.hashCommand(d)
+	}
+	if l.problem.files.allowLogs(); err != nil {
+		return err
 	}
 	if l.data != nil && l.problem.scorer == nil { // only the simulator can be reading it
 		if _, err := l.problem.files.add(l.data.Path()); err != nil {

@@ -3,6 +3,7 @@
 package problem
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 	"math"
@@ -24,13 +25,15 @@ type Problem struct {
 	Options infer.Options
 	// Event is the event as written, and empty for a posterior.
 	Event string
-	// Kind says what is run at each point: "expression", "ode", "command" or
-	// "umbridge".
+	// Kind says what is run at each point: "expression", or the key under "model".
 	Kind string
 	// Fingerprint covers all that decides a likelihood value, in 32 hex digits.
 	Fingerprint string
 	// Notes are remarks on the file that its author should see.
-	Notes []string
+	Notes        []string
+	IsStochastic bool
+	// RowNames has those of the data's rows, if instruction files read them.
+	RowNames []string
 
 	// scorer is nil if the model returns the log-likelihood itself.
 	scorer scorer
@@ -47,6 +50,11 @@ type Problem struct {
 	openErr                 error
 	predicts, includesPrior bool
 	concurrency             int
+	// try, if set, finds out whether the model can start. It is given on modelLine.
+	try         func(context.Context) error
+	modelLine   int
+	fileModel   *fileModel
+	isConverted bool
 }
 
 // A scorer turns a point and its predictions into a log-likelihood or a margin.
@@ -60,9 +68,32 @@ type scorer interface {
 // Infer returns the problem as a run needs it whose Evaluator works elsewhere.
 func (p *Problem) Infer() infer.Problem {
 	if !p.predicts {
-		return infer.Problem{Prior: p.Parameters}
+		return infer.Problem{Prior: p.Parameters, Stochastic: p.IsStochastic}
 	}
-	return infer.Problem{Prior: p.Parameters, Observe: p.observe}
+	return infer.Problem{Prior: p.Parameters, Observe: p.observe, Stochastic: p.IsStochastic}
+}
+
+// TryModel returns an *input.Error if the model cannot start on this host. It evaluates nothing.
+func (p *Problem) TryModel(ctx context.Context) error {
+	if p.try == nil {
+		return nil
+	}
+	err := p.try(ctx)
+	if err == nil || ctx.Err() != nil {
+		return ctx.Err()
+	}
+	if p.isConverted {
+		return &input.Error{File: p.Path, Err: err}
+	}
+	return &input.Error{File: p.Path, Line: p.modelLine, Err: err}
+}
+
+// InputFiles returns those that a program would get at x, or none for another kind of model.
+func (p *Problem) InputFiles(x []float64) ([]simulator.File, error) {
+	if p.fileModel == nil {
+		return nil, nil
+	}
+	return p.fileModel.fill(x)
 }
 
 // observe takes what would be a failure for impossible: it sees approximate

@@ -18,6 +18,7 @@ const (
 	DrawsFile       = "draws.csv"
 	EvaluationsFile = "evaluations.csv"
 	MapFile         = "map.json"
+	PredictionsFile = "predictions.csv"
 )
 
 // The kinds of run.

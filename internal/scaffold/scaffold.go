@@ -6,14 +6,16 @@ import (
 	"embed"
 	"errors"
 	"io/fs"
+	"maps"
 	"os"
 	"path"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 
 	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/pest"
+	"github.com/knothe-maps/knothe/internal/problem"
 )
 
 //go:embed templates/*/*.yaml templates/*/*.csv templates/*/*.py
@@ -32,14 +34,6 @@ const ProblemFile = "problem.yaml"
 // Kinds lists the kinds of problem.
 func Kinds() []string { return []string{ODE, Python, UMBridge} }
 
-// Interpreter is the name under which this system's Python 3 is usually found.
-func Interpreter() string {
-	if runtime.GOOS == "windows" {
-		return "python"
-	}
-	return "python3"
-}
-
 // Write puts a problem of the given kind into dir and returns the paths of its
 // files. If any of them exists, it writes none.
 func Write(kind, dir string) ([]string, error) {
@@ -54,10 +48,31 @@ func Write(kind, dir string) ([]string, error) {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return nil, input.Errorf("", 0, "the folder %q cannot be made: %w", dir, err)
 	}
-	var written []string
+	files := map[string][]byte{}
 	for _, entry := range entries {
-		target := filepath.Join(dir, entry.Name())
-		if err := create(target, path.Join(source, entry.Name())); err != nil {
+		text, err := templates.ReadFile(path.Join(source, entry.Name()))
+		if err != nil {
+			return nil, err
+		}
+		files[entry.Name()] = bytes.ReplaceAll(text, []byte("python3"), []byte(problem.DefaultInterpreter()))
+	}
+	return createAll(dir, files)
+}
+
+// Convert writes the problem of a PEST control file beside it, in the same way.
+func Convert(path string) ([]string, error) {
+	control, err := pest.ReadControl(path)
+	if err != nil {
+		return nil, err
+	}
+	text, data := control.Problem()
+	return createAll(filepath.Dir(path), map[string][]byte{ProblemFile: text, pest.DataFile: data})
+}
+
+func createAll(dir string, files map[string][]byte) (written []string, err error) {
+	for _, name := range slices.Sorted(maps.Keys(files)) {
+		target := filepath.Join(dir, name)
+		if err := create(target, files[name]); err != nil {
 			for _, file := range written {
 				err = errors.Join(err, os.Remove(file))
 			}
@@ -68,18 +83,14 @@ func Write(kind, dir string) ([]string, error) {
 	return written, nil
 }
 
-func create(target, template string) error {
-	text, err := templates.ReadFile(template)
-	if err != nil {
-		return err
-	}
+func create(target string, text []byte) error {
 	file, err := os.OpenFile(target, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if errors.Is(err, fs.ErrExist) {
-		return input.Errorf(target, 0, "the file exists, and init never overwrites one; name a new folder after the kind of problem")
+		return input.Errorf(target, 0, "the file exists, and init never overwrites one; move it, or name a new folder after the kind of problem")
 	} else if err != nil {
 		return err
 	}
-	_, err = file.Write(bytes.ReplaceAll(text, []byte("python3"), []byte(Interpreter())))
+	_, err = file.Write(text)
 	if err = errors.Join(err, file.Close()); err != nil {
 		return errors.Join(err, os.Remove(target))
 	}

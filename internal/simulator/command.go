@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -15,7 +16,11 @@ import (
 type Command struct {
 	// Args holds the program and its arguments, and is not empty.
 	Args []string
+	// Name stands for the Args in messages, if they are not the user's.
+	Name string
 	Dir  string
+	// Preamble goes before each process's first request.
+	Preamble []byte
 	// Timeout bounds an evaluation, from when the request is read. 0 is no bound.
 	Timeout    time.Duration
 	Parameters []Parameter
@@ -156,20 +161,22 @@ func (s *commandSlot) giveUp(f *fault) (Output, error) {
 	default:
 		return failure(f.reason), nil
 	}
-	return Output{}, fmt.Errorf("the command [%s] %s: %s%s", strings.Join(s.Args, ", "), verdict, f.reason, f.words.quoted())
+	return Output{}, fmt.Errorf("the command [%s] %s: %s%s", cmp.Or(s.Name, strings.Join(s.Args, ", ")), verdict, f.reason, f.words.quoted())
 }
 
 // attempt sends x once, with an id of its own, so that no late line can pass
 // for the reply to a later attempt.
 func (s *commandSlot) attempt(ctx context.Context, x []float64) (Output, *fault) {
+	var preamble []byte
 	if s.process == nil {
+		preamble = s.Preamble
 		var err error
 		if s.process, err = startProcess(s.Args, s.Dir, s.Shape.replyLimit(), s.chatter); err != nil {
 			return Output{}, &fault{kind: unstarted, reason: err.Error()}
 		}
 	}
 	s.lastID++
-	w := &watch{command: s.command, process: s.process, call: s.process.send(s.lastID, encodeRequest(s.lastID, s.Parameters, x))}
+	w := &watch{command: s.command, process: s.process, call: s.process.send(s.lastID, slices.Concat(preamble, encodeRequest(s.lastID, s.Parameters, x)))}
 	r := w.await(ctx)
 	if r == nil {
 		s.process = nil

@@ -39,6 +39,11 @@ func Read(path string, expected ...string) (*Table, error) {
 	return parse(path, data, expected)
 }
 
+// Parse is Read for a table in memory. The path serves messages only.
+func Parse(path string, data []byte, expected ...string) (*Table, error) {
+	return parse(path, data, expected)
+}
+
 func newTable(path string, header record, rows []record, sep separator) *Table {
 	t := &Table{path: path, headerLine: header.line, rows: rows, separator: sep, byKey: map[string][]int{}}
 	for column, name := range header.cells {

@@ -67,6 +67,21 @@ func automaticMethod(o Options, dim int, predicts bool) method {
 	}
 }
 
+// stochasticMethod has no emulator and no search, which would take the noise for the model's shape.
+func stochasticMethod(o Options) method {
+	const advice = "Make the model's estimate less noisy, for example with more particles."
+	return method{
+		bridge: target.Tempering{},
+		strategies: []strategy.Entry{
+			strategy.Named("explore", explore.Strategy{Covers: true}),
+			strategy.Named("adaptive", adaptive.Strategy{}),
+			strategy.Named("particles", particles.Strategy{}),
+		},
+		checks:      checksWith(o, advice, check.Support, check.Bounds),
+		widensTails: true,
+	}
+}
+
 func scheduledMethod(o Options) method {
 	const advice = "Give the schedule more and lower temperatures, or leave it out for an automatic run."
 	return method{

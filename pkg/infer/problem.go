@@ -36,6 +36,9 @@ type Problem struct {
 	// Observe returns the log-likelihood of the data given predictions. It is
 	// called very often, also with approximate predictions, so it must be cheap.
 	Observe func(x, predictions []float64) float64
+	// Stochastic says that the model is random. Its likelihood, or that of its predictions,
+	// is then an unbiased estimate, and the randomness is integrated out.
+	Stochastic bool
 }
 
 // Options tune a run. The zero value suits most problems.

@@ -31,6 +31,9 @@ func Posterior(ctx context.Context, problem Problem, options Options) (*Result, 
 		return nil, err
 	}
 	m := automaticMethod(options, len(problem.Prior.Names()), problem.Observe != nil)
+	if problem.Stochastic {
+		m = stochasticMethod(options)
+	}
 	if len(options.Schedule) > 0 {
 		m = scheduledMethod(options)
 	}
@@ -112,6 +115,7 @@ func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Out
 		Batch:  o.Batch, Seed: o.Seed, Ledger: stored,
 		Maps: mapfit.Client{Fitter: o.Fitter, Alpha: defaultAlpha, Degree: o.Degree},
 	}
+	config.Target.IsRandom = problem.Stochastic
 	if o.Alpha != nil {
 		config.Maps.Alpha = *o.Alpha
 	}

@@ -22,7 +22,7 @@ var Repeatability = Check{Name: "repeatability", Judge: func(r Run) *Finding {
 	}
 	return &Finding{Status: Unreliable, Warning: fmt.Sprintf(
 		"The model is not repeatable: at the same point its log-likelihood or margin varies by about %.2g. "+
-			"Fix the simulator's random seed or tighten its tolerances.", r.Noise)}
+			"If it is random on purpose, set stochastic: true under model, and do not fix its seed. Otherwise tighten its tolerances.", r.Noise)}
 }}
 
 // Bounds remarks on parameters that the data push against an end of their prior.

@@ -11,6 +11,9 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
+// MostCodes bounds the outputs of an interpolant.
+const MostCodes = 48
+
 // Predictions interpolates the model's predictions, which are smooth where the
 // likelihood is sharp, and keeps the observation model exact.
 var Predictions Trainer = interpolant{
@@ -32,8 +35,7 @@ var LogLikelihood Trainer = interpolant{
 
 func predictionScale(isLogarithmic bool) scale {
 	return func(ctx context.Context, s Set) (kernel.Matrix, decoder, error) {
-		const mostCodes = 48
-		c, err := codec.Of(ctx, s.History, s.Points, isLogarithmic, mostCodes)
+		c, err := codec.Of(ctx, s.History, s.Points, isLogarithmic, MostCodes)
 		if err != nil {
 			return kernel.Matrix{}, nil, err
 		}

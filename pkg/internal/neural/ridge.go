@@ -2,10 +2,12 @@ package neural
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/single"
 )
 
@@ -13,11 +15,14 @@ import (
 // normal prior for each input's coefficients. Every tenth row chooses the prior's strength.
 type ridge struct {
 	mean []float64
-	// design has the weighted and centred inputs, and gram is that of the rows which are fitted.
+	// fitted and held have the weighted and centred inputs, and gram is that of the first.
 	fitted, held single.Matrix
 	gram         kernel.Matrix
-	roots        []float64
-	scales       []float64
+	// factors holds the inverse Cholesky factor for each strength that has been tried.
+	factors map[float64]kernel.Matrix
+	inputs  int
+	roots   []float64
+	scales  []float64
 }
 
 const heldEvery = 10
@@ -48,8 +53,11 @@ func (r *ridge) split(rows [][]float32) (mean []float64, fitted, held single.Mat
 	return mean, fitted, held
 }
 
+// newRidge leaves out the finest inputs while they far outnumber the rows, as they would get next to no weight.
 func newRidge(inputs [][]float32, weights, scales []float64) *ridge {
-	r := &ridge{roots: append([]float64(nil), weights...), scales: scales}
+	used := list.Count(scales, func(scale float64) bool { return scale >= scales[min(2*len(inputs), len(scales)-1)] })
+	r := &ridge{roots: slices.Clone(weights), scales: scales[:used], factors: map[float64]kernel.Matrix{}, inputs: len(scales)}
+	inputs = list.Map(inputs, func(row []float32) []float32 { return row[:used] })
 	kernel.Sqrt(r.roots)
 	r.mean, r.fitted, r.held = r.split(inputs)
 	r.gram = crossProduct(r.fitted, r.fitted)
@@ -99,13 +107,10 @@ type linear struct {
 func (r *ridge) fit(outputs [][]float32, logStrength float64) linear {
 	const stride = 0.75
 	mean, fitted, held := r.split(outputs)
-	moments, total := crossProduct(r.fitted, fitted), floats.Dot(r.roots, r.roots)
+	moments := crossProduct(r.fitted, fitted)
 	solve := func(logStrength float64) linear {
-		fit, root := linear{logStrength: logStrength, loss: math.Inf(1)}, r.gram.Clone()
-		for j, scale := range r.scales {
-			root.Set(j, j, root.At(j, j)+total*math.Pow(10, logStrength)/(scale*scale))
-		}
-		if logStrength < -14 || logStrength > 2 || !kernel.InvertCholesky(root) {
+		fit, root := linear{logStrength: logStrength, loss: math.Inf(1)}, r.factor(logStrength)
+		if root.Rows == 0 {
 			return fit
 		}
 		fit.slopes, fit.loss = kernel.Mul(root.T(), kernel.Mul(root, moments)), 0
@@ -130,5 +135,20 @@ func (r *ridge) fit(outputs [][]float32, logStrength float64) linear {
 		best.slopes = kernel.New(len(r.mean), len(mean))
 	}
 	best.offset = floats.SubTo(mean, mean, kernel.Mul(kernel.Wrap(1, len(r.mean), r.mean), best.slopes).Data)
+	best.slopes = kernel.Wrap(r.inputs, len(mean), append(best.slopes.Data, make([]float64, (r.inputs-len(r.mean))*len(mean))...))
 	return best
+}
+
+// factor is empty for a strength that is out of bounds, or too weak for the arithmetic.
+func (r *ridge) factor(logStrength float64) kernel.Matrix {
+	if _, isKnown := r.factors[logStrength]; !isKnown && logStrength >= -14 && logStrength <= 2 {
+		root, strength := r.gram.Clone(), floats.Dot(r.roots, r.roots)*math.Pow(10, logStrength)
+		for j, scale := range r.scales {
+			root.Set(j, j, root.At(j, j)+strength/(scale*scale))
+		}
+		if kernel.InvertCholesky(root) {
+			r.factors[logStrength] = root
+		}
+	}
+	return r.factors[logStrength]
 }

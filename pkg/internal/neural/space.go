@@ -9,6 +9,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/internal/field"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/principal"
 	"github.com/knothe-maps/knothe/pkg/internal/single"
@@ -23,6 +24,7 @@ type Space struct {
 	basis       *principal.Basis
 	hierarchies []hierarchy
 	known       [][]float32
+	filters     map[[2]int]kernel.Matrix
 }
 
 // hierarchy says that the coordinates in Places are normal with the mean Σ f(h)·Shift
@@ -43,7 +45,7 @@ func NewSpace(ctx context.Context, t target.Target) (*Space, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Space{Target: t, basis: basis}
+	s := &Space{Target: t, basis: basis, filters: map[[2]int]kernel.Matrix{}}
 	for _, part := range basis.Parts {
 		s.hierarchies = append(s.hierarchies, hierarchy{Places: part.Places, Hypers: s.hypersOf(part)})
 	}

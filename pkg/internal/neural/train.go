@@ -60,7 +60,7 @@ func (s *Space) trainNetworks(ctx context.Context, fitter task.Fitter, data netw
 		if k < len(memory.Networks) {
 			l.Starts = append(l.Starts, scaling.toStandard(memory.Networks[k]))
 		} else {
-			l.Starts = append(l.Starts, s.newNetwork(scaling, data.Outputs.Cols, rng))
+			l.Starts = append(l.Starts, s.newNetwork(k, scaling, data.Outputs.Cols, rng))
 		}
 		specs = append(specs, trainingSpec{Plan: plan, Member: k, Seed: rng.Uint64()})
 	}

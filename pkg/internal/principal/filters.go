@@ -9,8 +9,8 @@ import (
 )
 
 // LocalFilters returns n random linear functions of a field, each of which sees one
-// neighbourhood. A row has the coefficients of the part's directions.
-func (p Part) LocalFilters(n int, rng *rand.Rand) kernel.Matrix {
+// neighbourhood. A row has the coefficients of the part's leading directions.
+func (p Part) LocalFilters(n, leading int, rng *rand.Rand) kernel.Matrix {
 	// A neighbourhood is a share of the points, those most correlated with its centre.
 	const least, most = 0.01, 0.06
 	filters, scratch := kernel.New(n, p.Size()), make([]float64, p.Size())
@@ -27,5 +27,5 @@ func (p Part) LocalFilters(n int, rng *rand.Rand) kernel.Matrix {
 		}
 		p.ApplyTransposed(filter, scratch)
 	}
-	return kernel.Mul(filters, p.directions.T())
+	return kernel.Mul(filters, p.directions.View(0, 0, min(leading, p.directions.Rows), p.Size()).T())
 }

@@ -88,7 +88,7 @@ func (s Situation) Begin(d *history.Design, batch int) (fresh int) {
 func (s Situation) Limit(d *history.Design, size int) (fresh int) {
 	repeats := 0
 	switch {
-	case len(s.Rounds) == 0:
+	case len(s.Rounds) == 0 || s.IsRandom:
 	case d.Phase == history.Final && len(s.InPhase(history.Final)) == 0:
 		repeats = 4
 	case d.Origin == history.Moved && s.MovedRounds() == 0, len(s.Rounds) == 1:

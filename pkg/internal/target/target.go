@@ -29,6 +29,8 @@ type Target struct {
 	Bridge Bridge
 	// Observe gives the log-likelihood of predictions, and is nil for a model that makes none.
 	Observe func(x, predictions []float64) float64
+	// IsRandom says that the model is meant to give different answers at the same point.
+	IsRandom bool
 }
 
 // New returns the target. The observation model may be nil.

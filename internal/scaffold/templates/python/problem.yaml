@@ -11,10 +11,11 @@ parameters:
   tau: loguniform(5, 200)     # minutes
   noise: loguniform(0.05, 5)  # error of the thermometer
 
-# Knothe starts this program once per slot, with no shell, and keeps it running.
+# Knothe calls this function with the parameters that it names.
 # After an edit to simulator.py, no old result is used.
 model:
-  command: [python3, simulator.py]
+  python: simulator.py:predict
+  # interpreter: .venv/bin/python
   timeout: 10m                # for one evaluation
   # files: [mesh.dat]         # other files that the simulator reads
 

@@ -68,6 +68,11 @@ func (l Leading) step(ctx context.Context, seen strategy.Situation, e *emulate.E
 			}
 		}
 	}
+	// An interpolant that holds β back may lack outputs rather than points, and then never recovers.
+	best := seen.Best()
+	if l.HandsOver && leading.level(base, e.Error) < least && seen.Dim > emulate.MostCodes && (len(best.Predictions) > emulate.MostCodes || best.IsInStore()) {
+		return nil, nil
+	}
 	level := max(least, leading.level(base, e.Error))
 	if level > 0.7 {
 		level = 1

@@ -1,0 +1,2 @@
+LEVEL_CM {{ 100*level }}
+RATE {{ rate }}

@@ -1,0 +1,2 @@
+ptf ~
+~level         ~ ~slope         ~
