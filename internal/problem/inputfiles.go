@@ -129,6 +129,9 @@ func (m *fileModel) readTemplate(entry field, slots slotNames) (f inputFile, err
 	if f.Template, err = pest.ParseTemplate(path, text); err != nil {
 		return f, err
 	}
+	if len(f.Slots) == 0 && !pest.IsTemplate(text) {
+		return f, input.Errorf(path, 0, "the template has no slot, so every run would get the same input; mark each value as {{ name }}")
+	}
 	var values []expr.Value
 	f.ends = []int{0}
 	for _, slot := range f.Slots {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -84,6 +85,33 @@ func TestAHigherCapOrESSExtendsTheRun(t *testing.T) {
 	}
 }
 
+func TestPredictionsLeftInTheStoreChangeNothing(t *testing.T) {
+	problem, options := conjugate{dim: 3, noise: 0.1}.predicting(), stored(t, infer.Options{Seed: 2, ESS: 500})
+	want := must(infer.Posterior(t.Context(), problem, infer.Options{Seed: 2, ESS: 500}))
+	options.HeldPredictions = 30
+	got, last := must(infer.Posterior(t.Context(), problem, options)), len(want.Points)-1
+	if !reflect.DeepEqual(got.Draws, want.Draws) {
+		t.Fatal("the draws differ")
+	}
+	if !slices.ContainsFunc(got.Points, func(p infer.Point) bool { return len(p.Predictions) == 0 }) {
+		t.Error("every prediction stayed in memory")
+	}
+	if read := must(got.Predictions(t.Context(), []int{last, 0})); !reflect.DeepEqual(read, [][]float64{want.Points[last].X, want.Points[0].X}) {
+		t.Errorf("read back %v", read)
+	}
+}
+
+func TestAnAccuracyIsMetAndCostsLessThanTheUsualGoal(t *testing.T) {
+	c := conjugate{dim: 3, noise: 0.1}
+	for _, problem := range []infer.Problem{c.plain(), c.predicting()} {
+		usual, result := must(infer.Posterior(t.Context(), problem, infer.Options{Seed: 5})), must(infer.Posterior(t.Context(), problem, infer.Options{Seed: 5, Accuracy: 0.1}))
+		c.check(t, result)
+		if !(usual.Accuracy < result.Accuracy && result.Accuracy <= 0.1) || len(result.Points) >= len(usual.Points) {
+			t.Errorf("%g from %d points, and by default %g from %d", result.Accuracy, len(result.Points), usual.Accuracy, len(usual.Points))
+		}
+	}
+}
+
 func TestAStoreOfAnotherProblemIsRefused(t *testing.T) {
 	options := stored(t, infer.Options{MaxEvaluations: 30})
 	must(infer.Posterior(t.Context(), conjugate{dim: 2, noise: 1}.plain(), options))
@@ -104,6 +132,8 @@ func TestStoredRunsOfEveryVersionOpenWholeAndGoOn(t *testing.T) {
 		"v1/surrogate": {line, line.predicting(), infer.Options{Seed: 1, MaxEvaluations: 400}, "final"},
 		"v1/sketch":    {space, space.plain(), infer.Options{Seed: 1, MaxEvaluations: 1800}, "final"},
 		"v1/particles": {space, space.rough(), infer.Options{Seed: 1, MaxEvaluations: 2600, Batch: 4, ESS: 200}, "particles"},
+		"v2/plain":     {space, space.plain(), infer.Options{Seed: 1, MaxEvaluations: 1200}, "final"},
+		"v2/surrogate": {line, line.predicting(), infer.Options{Seed: 1, MaxEvaluations: 400}, "final"},
 	} {
 		t.Run(dir, func(t *testing.T) {
 			folder, options := filepath.Join("testdata", dir), sample.options

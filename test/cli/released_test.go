@@ -61,6 +61,19 @@ func TestReleasedRunsOpenWithNoNewEvaluationAndExtend(t *testing.T) {
 	}
 }
 
+func TestAReleasedRunOfAFieldOpensAndGoesOn(t *testing.T) {
+	t.Parallel()
+	needs(t, "python3")
+	f := released(t, "v2/field")
+	groups := f.glob("store/runs/*/results/*/*")
+	f.run(3, "run", "problem.yaml", "--store", "store")
+	if f.summary("results").Run != f.summary(".").Run || !slices.Equal(f.glob("store/runs/*/results/*/*"), groups) {
+		t.Error("the stored run was not opened as it is")
+	}
+	f.run(0, "run", "problem.yaml", "--store", "store", "--max-evaluations", "3000", "--ess", "600")
+	expectMoments(t, f.summary("results").Parameters, map[string]quantity{"m[10]": {Mean: 0.916, SD: 0.287}})
+}
+
 func TestReleasedRunsGoOnFromEveryPhase(t *testing.T) {
 	t.Parallel()
 	for _, test := range []struct {
@@ -116,7 +129,7 @@ func (f folder) stopAfter(rounds int, phase string) (points [][]float64) {
 
 func TestReleasedMapsSampleAndEvaluateAsBefore(t *testing.T) {
 	t.Parallel()
-	for _, sample := range []string{"v1/surrogate", "v1/probes", "v1/ceiling", "v1/particles", "v1/event", "v1/schedule"} {
+	for _, sample := range []string{"v1/surrogate", "v1/probes", "v1/ceiling", "v1/particles", "v1/event", "v1/schedule", "v2/field"} {
 		f := released(t, sample)
 		for file, args := range map[string][]string{"sample.csv": {"sample", "map.json", "-n", "20"}, "logpdf.csv": {"logpdf", "map.json", "sample.csv"}} {
 			first, _, _ := strings.Cut(f.read(file), "\n")

@@ -35,10 +35,14 @@ type modelSummary struct {
 	Parameters map[string]marginal
 }
 
+func linearTable() string {
+	return "y\n" + strings.ReplaceAll(strings.Trim(fmt.Sprint(linearObserved), "[]"), " ", "\n")
+}
+
 // runLinear starts a run of the linear problem, whose file ends with the given text.
 func runLinear(t *testing.T, rest string, flags ...string) (*lab, *process) {
 	l := newLab(t)
-	l.write("data.csv", "y\n"+strings.ReplaceAll(strings.Trim(fmt.Sprint(linearObserved), "[]"), " ", "\n"))
+	l.write("data.csv", linearTable())
 	l.write("problem.yaml", linearPriors+rest)
 	return l, l.start("coordinator", append([]string{"run", "problem.yaml", "--ess", "500", "--slots", "2"}, flags...)...)
 }

@@ -23,7 +23,7 @@ var (
 	explored  = enginetest.Round{Phase: history.Explore, Map: proposal.Identity(2), Size: 2000}
 	all       = []check.Check{
 		check.SampleSize, check.Progress("advice"), check.Support, check.Reached, check.Repeatability, check.Failures,
-		check.HeavyTail, check.Spread, check.MissedMass, check.Bounds,
+		check.HeavyTail, check.Spread, check.MissedMass, check.Bounds, check.Mixing,
 	}
 )
 
@@ -78,6 +78,15 @@ func TestEachCheckFindsItsPlantedFault(t *testing.T) {
 	nowhere := func(bridge target.Bridge, value float64) check.Run {
 		return ended(enginetest.Plain(2, bridge, func([]float64) float64 { return value }), explored)
 	}
+	emulated := func(memory float64, rounds ...enginetest.Round) check.Run {
+		return changed(ended(plain, rounds...), func(r *check.Run) {
+			r.IsEnding = false
+			for _, past := range r.Rounds {
+				past.Origin, past.Screen = history.Emulated, &history.Screen{Memory: memory}
+			}
+		})
+	}
+	blurred := enginetest.Round{Map: conjugate.Posterior(8), Size: 4500}
 	for _, test := range []struct {
 		check  check.Check
 		run    check.Run
@@ -86,6 +95,8 @@ func TestEachCheckFindsItsPlantedFault(t *testing.T) {
 	}{
 		{check.SampleSize, changed(ended(plain, enginetest.Round{Map: sound.Map, Size: 500}), func(r *check.Run) { r.Wanted.MaxEvaluations = 500 }), check.Budget, "cap of 500"},
 		{check.Progress("Try this."), changed(ended(plain, enginetest.Round{Map: conjugate.Posterior(50), Size: 50000}), func(r *check.Run) { r.IsEnding = false }), check.Unreliable, "Try this."},
+		{check.Progress("Try this."), emulated(0, blurred, blurred), check.Unreliable, "no longer getting closer"},
+		{check.Mixing, emulated(0.5, sound), check.Unreliable, "did not forget"},
 		{check.Support, nowhere(target.Tempering{}, math.Inf(-1)), check.Converged, "data are impossible"},
 		{check.Reached, nowhere(target.LevelSets{}, -3), check.Converged, "fell short by 3"},
 		{check.Repeatability, changed(ended(plain, sound), func(r *check.Run) { r.Noise = 0.2 }), check.Unreliable, "not repeatable"},
