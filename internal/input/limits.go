@@ -24,5 +24,6 @@ const (
 	MaxWorkbookCells = 5_000_000
 	// MaxReplyBytes bounds a simulator's output line and a UM-Bridge reply. Each
 	// prediction that the problem needs adds ReplyBytesPerPrediction.
-	MaxReplyBytes, ReplyBytesPerPrediction = 16 << 20, 40
+	MaxReplyBytes           = 16 << 20
+	ReplyBytesPerPrediction = 40
 )

@@ -68,7 +68,7 @@ func (n *names) declare(name string, r role, f formula) error {
 	switch earlier := n.symbols[name]; {
 	case !isQuoted && !expr.IsName(name):
 		return f.errorf("%s cannot name the %s: use letters, digits and _, and start with a letter", input.Quote(f.key), r)
-	case slices.Contains(reserved[r], name) && !(isQuoted && (name == timeName || name == "error")):
+	case slices.Contains(reserved[r], name) && (!isQuoted || name != timeName && name != "error"):
 		return f.errorf("the name %s is reserved; give the %s another", input.Quote(name), r)
 	case earlier != nil:
 		return f.errorf("%s is also the name of the %s on line %d", input.Quote(name), earlier.role, earlier.line)

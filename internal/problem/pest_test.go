@@ -51,7 +51,7 @@ func project(t testing.TB, text string) string {
 
 func TestBothVersionsOfAControlFileMeanTheSame(t *testing.T) {
 	second := "pcf version=2\n* control data keyword\nnoptmax 3\n* parameter data external\np.csv\n* observation data external\no.txt sep=w missing_values=-\n" +
-		control[strings.Index(control, "* model command"):]
+		control[strings.Index(control, "\n* model command")+1:]
 	for text, decades := range map[string]float64{control: 0.5, second: 0.1} {
 		p, err := Load(project(t, text))
 		if err != nil {

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math"
 	"os/exec"
+	"slices"
 	"strings"
 	"time"
 )
@@ -49,7 +50,7 @@ func (p Python) Serve(c Command) Command {
 		Parameters []string                   `json:"parameters"`
 		Data       map[string]json.RawMessage `json:"data"`
 	}{names, data})
-	c.Args, c.Name, c.Preamble = []string{p.Interpreter, "-c", host, p.File, p.Function, mode}, p.File+":"+p.Function, append(setup, '\n')
+	c.Args, c.Name, c.Preamble = []string{p.Interpreter, "-c", host, p.File, p.Function, mode}, p.File+":"+p.Function, slices.Concat(setup, []byte{'\n'})
 	return c
 }
 

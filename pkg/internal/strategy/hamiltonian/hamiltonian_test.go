@@ -56,7 +56,8 @@ func (s survey) problem(t *testing.T) enginetest.Problem {
 		r := floats.SubTo(make([]float64, readings), data, predictions)
 		sum := -readings*math.Log(noise) - r[0]*r[0]/(2*noise*noise)
 		for k := 1; k < readings; k++ {
-			sum -= math.Pow(r[k]-s.correlation*r[k-1], 2) / (2 * noise * noise * (1 - s.correlation*s.correlation))
+			innovation := r[k] - s.correlation*r[k-1]
+			sum -= innovation * innovation / (2 * noise * noise * (1 - s.correlation*s.correlation))
 		}
 		return sum
 	}
