@@ -94,7 +94,7 @@ func describe(out io.Writer, p *problem.Problem) {
 		say(out, "  %s ~ %s", names[last], priors[first])
 		first = last + 1
 	}
-	if derived := p.Parameters.DerivedNames(); len(derived) > 0 {
+	if derived := append(p.Parameters.DerivedNames(), p.OutcomeNames()...); len(derived) > 0 {
 		say(out, "Derived: %s", human.List(derived))
 	}
 	say(out, "Model: %s", p.Kind)

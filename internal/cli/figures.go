@@ -29,11 +29,11 @@ func within(rows, width int) int {
 }
 
 // inferenceReport gathers what the report of a posterior or an event shows.
-func inferenceReport(p *problem.Problem, result *infer.Result, summary results.Summary, draws results.Draws, predicted []infer.Point, seed uint64) report.Run {
+func inferenceReport(p *problem.Problem, quantities results.Parameters, result *infer.Result, summary results.Summary, draws results.Draws, predicted []infer.Point, seed uint64) report.Run {
 	rng := stream(seed, "report")
 	run := report.Run{
 		Summary: summary, Names: draws.Names, Draws: draws.Rows[:within(len(draws.Rows), len(draws.Names))], Points: result.Points, Rounds: result.Rounds,
-		Prior: results.WithDerived(p.Parameters, priorDraws(p.Parameters, within(shownDraws, len(draws.Names)), rng)).Rows,
+		Prior: results.WithDerived(quantities, priorDraws(p.Parameters, within(shownDraws, len(draws.Names)), rng)).Rows,
 	}
 	for _, f := range p.Parameters.Fields() {
 		run.Fields = append(run.Fields, report.Field(f))
@@ -61,10 +61,7 @@ func predictedDraws(ctx context.Context, p *problem.Problem, result *infer.Resul
 }
 
 func predictionsFile(p *problem.Problem, points []infer.Point, seed uint64) outdir.File {
-	draws, predictions := make([][]float64, len(points)), make([][]float64, len(points))
-	for i, point := range points {
-		draws[i], predictions[i] = point.X, point.Predictions
-	}
+	draws, predictions := splitPoints(points)
 	return outdir.File{Name: results.PredictionsFile, Write: func(w io.Writer) error {
 		return results.WritePredictions(w, p.Forecasts(draws, predictions, stream(seed, "predictions")))
 	}}

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"log/slog"
 	"math"
 	"slices"
 
@@ -41,6 +42,9 @@ func readLearning(path string, options learn.Options) (*learning, error) {
 	t, err := table.Read(path, slices.Concat(options.Columns, options.Given)...)
 	if err != nil {
 		return nil, err
+	}
+	if t.ChosenSheet() != "" {
+		slog.Info("the workbook has several sheets; to read another, save it as a table of its own", "read", t.ChosenSheet())
 	}
 	l := &learning{options: options}
 	if l.options.Given, err = spelled(t, options.Given); err != nil {

@@ -121,8 +121,12 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 	meter.reportReuse(len(result.Points))
 	ss.showOwnWork("results")
 
-	summary := results.Summarize(result, p.Parameters, p.Event)
-	draws := results.WithDerived(p.Parameters, result.Draws)
+	quantities, err := quantitiesOf(ctx, p, result)
+	if err != nil {
+		return err
+	}
+	summary := results.Summarize(result, quantities, p.Event)
+	draws := results.WithDerived(quantities, result.Draws)
 	files := []outdir.File{{Name: results.DrawsFile, Write: draws.WriteCSV}, evaluationsFile(p, result.Points)}
 	if result.Map != nil {
 		text, err := mapfile.Encode(kind, p.Parameters, result)
@@ -141,7 +145,8 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 	} else if len(predicted) > 0 {
 		files = append(files, predictionsFile(p, predicted, options.Seed))
 	}
-	if err := ss.publish(inferenceReport(p, result, summary, draws, predicted, options.Seed), files...); err != nil {
+	summary.Warnings = append(misfitsOf(p, result, predicted, options.Seed), summary.Warnings...)
+	if err := ss.publish(inferenceReport(p, quantities, result, summary, draws, predicted, options.Seed), files...); err != nil {
 		return err
 	}
 	return ss.conclude(summary)

@@ -30,7 +30,7 @@ func (s testScope) Name(n *Node) (Term, error) {
 	return Term{}, n.Errorf("unknown name %s", n.Quoted())
 }
 
-func (testScope) Call(*Node) (Term, error) { return Term{}, nil }
+func (testScope) Special(*Node) (Term, error) { return Term{}, nil }
 
 var outer, inner = []float64{2, -3, 1, 2, 4}, []float64{0.5, 7}
 

@@ -31,7 +31,8 @@ type vertex struct {
 type Graph struct {
 	vertices []vertex
 	stages   []stage
-	known    map[vertex]Value
+	// known is a hash table of 1 + each value, far smaller and faster than a map.
+	known []Value
 	// work counts the operations asked for, shared or not.
 	work int
 }
@@ -72,15 +73,33 @@ func (g *Graph) Inputs(values ...Value) (outer, inner []int) {
 }
 
 func (g *Graph) intern(v vertex, s stage) Value {
-	if value, ok := g.known[v]; ok {
-		return value
+	if 2*len(g.vertices) >= len(g.known) {
+		g.known = make([]Value, max(64, 4*len(g.known)))
+		for i, old := range g.vertices {
+			*g.place(old) = Value(i + 1)
+		}
+		g.vertices = slices.Grow(g.vertices, min(len(g.known)/2, MaxOperations+MaxOperations/8)-min(len(g.vertices), MaxOperations))
 	}
-	if g.known == nil {
-		g.known = map[vertex]Value{}
+	place := g.place(v)
+	if *place == 0 {
+		g.vertices, g.stages = append(g.vertices, v), append(g.stages, s)
+		*place = Value(len(g.vertices))
 	}
-	value := Value(len(g.vertices))
-	g.vertices, g.stages, g.known[v] = append(g.vertices, v), append(g.stages, s), value
-	return value
+	return *place - 1
+}
+
+// place returns the entry of known that holds v, or else the empty one that should.
+func (g *Graph) place(v vertex) *Value {
+	const golden = 0x9E3779B97F4A7C15
+	hash := (v.payload ^ v.payload>>32 + uint64(v.op)) * golden
+	for _, operand := range v.operands {
+		hash = (hash ^ hash>>32 + uint64(operand)) * golden
+	}
+	for i := int(hash >> 33); ; i++ {
+		if entry := &g.known[i&(len(g.known)-1)]; *entry == 0 || g.vertices[*entry-1] == v {
+			return entry
+		}
+	}
 }
 
 func (g *Graph) apply(o op, operands ...Value) Value {

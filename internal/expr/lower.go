@@ -31,8 +31,8 @@ func (t Term) At(i int) Value { return t.Values[min(i, len(t.Values)-1)] }
 type Scope interface {
 	// Name returns the meaning of a node of the kind Name.
 	Name(name *Node) (Term, error)
-	// Call is offered every call first. It declines by returning no values.
-	Call(call *Node) (Term, error)
+	// Special is offered every call, index and comparison with a text first. It declines by returning no values.
+	Special(n *Node) (Term, error)
 }
 
 var (
@@ -46,6 +46,7 @@ var (
 	elementwise = map[string]op{
 		"exp": opExp, "log": opLog, "log1p": opLog1p, "sqrt": opSqrt, "abs": opAbs, "sin": opSin, "cos": opCos,
 		"tan": opTan, "tanh": opTanh, "lgamma": opLgamma, "ifelse": opIfElse,
+		"floor": opFloor, "round": opRound, "erf": opErf, "normal_cdf": opNormalCDF,
 	}
 	// A reduction of one argument runs over its elements. Of several, it runs
 	// over the arguments, element by element.
@@ -64,6 +65,11 @@ func Functions() []string {
 
 // Lower adds an expression to the graph.
 func (g *Graph) Lower(n *Node, scope Scope) (Term, error) {
+	if _, _, isTest := n.TextTest(); isTest || n.Kind == Call || n.Kind == Index {
+		if term, err := scope.Special(n); err != nil || len(term.Values) > 0 {
+			return term, err
+		}
+	}
 	switch n.Kind {
 	case Number:
 		return Scalar(g.Constant(n.Value)), nil
@@ -129,25 +135,27 @@ func (g *Graph) list(n *Node, scope Scope) (Term, error) {
 	return list, nil
 }
 
-func (g *Graph) index(n *Node, vector, index Term) (Term, error) {
-	i, known := g.Known(index.Values[0])
-	switch {
-	case !vector.Vector:
+func (g *Graph) index(n *Node, vector, indices Term) (Term, error) {
+	if !vector.Vector {
 		return Term{}, n.Errorf("%s is one number, not a vector, in %s", n.Args[0].Quoted(), n.Quoted())
-	case !known || len(index.Values) > 1 || i != math.Floor(i):
-		return Term{}, n.Errorf("the index in %s must be a constant whole number", n.Quoted())
-	case vector.Open && i >= 1:
-		return Scalar(vector.Values[0]), nil
-	case i < 1 || i > float64(len(vector.Values)):
-		return Term{}, n.Errorf("%s is out of range: the elements count from 1 to %d", n.Quoted(), len(vector.Values))
 	}
-	return Scalar(vector.Values[int(i)-1]), nil
+	picked := Term{Vector: len(indices.Values) > 1}
+	for _, index := range indices.Values {
+		switch i, known := g.Known(index); {
+		case !known || i != math.Floor(i):
+			return Term{}, n.Errorf("the index in %s must be a constant whole number, or a column of them", n.Quoted())
+		case vector.Open && i >= 1:
+			picked.Values = append(picked.Values, vector.Values[0])
+		case i < 1 || i > float64(len(vector.Values)):
+			return Term{}, n.Errorf("%s is out of range: the elements count from 1 to %d", n.Quoted(), len(vector.Values))
+		default:
+			picked.Values = append(picked.Values, vector.Values[int(i)-1])
+		}
+	}
+	return picked, nil
 }
 
 func (g *Graph) call(n *Node, scope Scope) (Term, error) {
-	if term, err := scope.Call(n); err != nil || len(term.Values) > 0 {
-		return term, err
-	}
 	o, isElementwise := elementwise[n.Word]
 	reduction, isReduction := reductions[n.Word]
 	switch {

@@ -22,6 +22,10 @@ const (
 	opTan
 	opTanh
 	opLgamma
+	opFloor
+	opRound
+	opErf
+	opNormalCDF
 
 	opAdd
 	opSub
@@ -142,6 +146,14 @@ func function(o op, a, b, c float64) float64 {
 	case opLgamma:
 		value, _ := math.Lgamma(a)
 		return value
+	case opFloor:
+		return math.Floor(a)
+	case opRound:
+		return math.Round(a)
+	case opErf:
+		return math.Erf(a)
+	case opNormalCDF:
+		return math.Erfc(-a/math.Sqrt2) / 2
 	case opPow:
 		return math.Pow(a, b)
 	case opMin:

@@ -1,5 +1,7 @@
 package expr
 
+import "slices"
+
 // Switches returns the values of an inner input at which a comparison among the
 // outputs flips, as far as the outer inputs decide them. It sees through shifts,
 // factors and abs, as in t > 5 and abs(t - centre) < width/2.
@@ -17,6 +19,15 @@ func (g *Graph) Switches(input Value, outputs []Value) []Value {
 		}
 	}
 	return switches
+}
+
+// TestsInstant reports whether the outputs compare an inner input for equality, which holds at single values of it.
+func (g *Graph) TestsInstant(input Value, outputs ...Value) bool {
+	return slices.ContainsFunc(g.needed(outputs), func(part Value) bool {
+		test := g.vertices[part]
+		a, b := test.operands[0], test.operands[1]
+		return (test.op == opEqual || test.op == opNotEqual) && len(g.solve(input, a, b, 0))+len(g.solve(input, b, a, 0)) > 0
+	})
 }
 
 // solve returns the values of input at which v equals level.

@@ -60,6 +60,18 @@ func (n *Node) Walk(visit func(*Node)) {
 	}
 }
 
+// TextTest takes apart a comparison of a name with a text, by == or !=.
+func (n *Node) TextTest() (name *Node, text string, ok bool) {
+	if n.Kind != Operator || n.Word != "==" && n.Word != "!=" {
+		return nil, "", false
+	}
+	name, other := n.Args[0], n.Args[1]
+	if name.Kind == String {
+		name, other = other, name
+	}
+	return name, other.Word, name.Kind == Name && other.Kind == String
+}
+
 // Canonical returns a text that two expressions share if they differ only in
 // spacing, needless brackets and the spelling of numbers. Fingerprints of stored
 // runs depend on it, so it must never change.

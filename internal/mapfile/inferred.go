@@ -91,6 +91,9 @@ func (d inferred) Sample(n int, _ []float64, rng *rand.Rand) ([][]float64, error
 // LogProb uses q(x) = mixture(z)·prior(x)/φ(z), since prior(x)/φ(z) is the
 // Jacobian of the transform from x to z.
 func (d inferred) LogProb(rows [][]float64) ([]float64, error) {
+	if name := d.parameters.WithoutDensity(); name != "" {
+		return nil, fmt.Errorf("this map has no density, since %s is a whole number or a set of fractions; use sample", name)
+	}
 	normals, logJacobian := make([][]float64, len(rows)), make([]float64, len(rows))
 	for i, x := range rows {
 		normals[i] = make([]float64, len(x))

@@ -43,8 +43,16 @@ type Course struct {
 	// Breaks are times, in rising order, at which Func may jump. No step crosses
 	// one.
 	Breaks []float64
+	// Doses are in order of time, each at Start or at a break. The output at a dose's time is the state before it.
+	Doses []Dose
 	// Visit, if set, is called after each step, and may call Solver.At.
 	Visit func(from, to float64)
+}
+
+// Dose is an amount that is added to a state at once.
+type Dose struct {
+	Time, Amount float64
+	State        int
 }
 
 // A method takes steps from the solver's present state.
@@ -119,6 +127,10 @@ func (s *Solver) Solve(ctx context.Context, dst []float64, course Course) error 
 		}
 		if !(to > from) {
 			continue
+		}
+		for ; len(course.Doses) > 0 && course.Doses[0].Time <= from; course.Doses = course.Doses[1:] {
+			s.y[course.Doses[0].State] += course.Doses[0].Amount
+			s.tolerance.note(s.y)
 		}
 		if err := s.cross(ctx, &course, &out, from, to); err != nil {
 			return err

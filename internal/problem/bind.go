@@ -1,6 +1,7 @@
 package problem
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -12,12 +13,10 @@ import (
 type binder struct {
 	*loader
 	result *observations
-	// places gives each row its place in a block of predictions, of the length block.
-	places []int
-	block  int
-	// states lists the ODE states that have a block, and predicted the columns that
-	// have one of a simulator's.
-	states    []*symbol
+	// probes are an ODE's predictions, and places their indices.
+	probes []probe
+	places map[probe]int
+	// predicted lists the columns that have a block of a simulator's predictions.
 	predicted []string
 }
 
@@ -25,28 +24,15 @@ func (l *loader) bindObservations(formulas []formula) (*binder, error) {
 	if l.data == nil {
 		return nil, l.keys["observations"].errorf(`"observations" needs a table: add a line like "data: data.csv"`)
 	}
-	b := &binder{loader: l, result: &observations{data: l.data}, places: make([]int, l.data.Len()), block: l.data.Len()}
-	for row := range b.places {
-		b.places[row] = row
-	}
-	if l.ode != nil {
-		times := l.ode.distinctTimes(l.data)
-		b.block = len(times)
-		for row, t := range l.data.time.values {
-			var found bool
-			if b.places[row], found = slices.BinarySearch(times, t); !found {
-				b.places[row] = -1
-			}
-		}
-	}
+	b := &binder{loader: l, result: &observations{data: l.data}, places: map[probe]int{}}
 	for _, f := range formulas {
 		if err := b.add(f); err != nil {
 			return nil, f.locate(err)
 		}
 	}
-	b.result.size = b.block * (len(b.states) + len(b.predicted))
+	b.result.size = b.size()
 	if len(b.predicted) > 0 {
-		b.result.rows = b.block
+		b.result.rows = l.data.Len()
 	}
 	if !slices.ContainsFunc(b.result.columns, func(o *observation) bool { return len(o.observed) > 0 }) {
 		l.notef("the observed columns of %s are empty, so the posterior is the prior", l.data.Path())
@@ -54,24 +40,14 @@ func (l *loader) bindObservations(formulas []formula) (*binder, error) {
 	return b, nil
 }
 
-// probes returns the ODE's predictions in the order of their blocks.
-func (b *binder) probes() []probe {
-	var probes []probe
-	times := b.ode.distinctTimes(b.data)
-	for _, s := range b.states {
-		for _, t := range times {
-			probes = append(probes, probe{state: s.index, time: t})
-		}
-	}
-	return probes
-}
+func (b *binder) size() int { return len(b.probes) + b.data.Len()*len(b.predicted) }
 
 func (b *binder) add(f formula) (err error) {
 	o := &observation{formula: f}
-	if o.law, err = parseLaw(f.tree); err != nil {
+	if o.law, err = parseObservedLaw(f); err != nil {
 		return err
 	}
-	if o.column, err = b.data.column(f.field, f.key, ""); err != nil {
+	if o.column, err = b.data.read(f.field, f.key, b.data.Measurements); err != nil {
 		return err
 	}
 	for _, earlier := range b.result.columns {
@@ -84,51 +60,41 @@ func (b *binder) add(f formula) (err error) {
 			o.observed = append(o.observed, row)
 		}
 	}
-	graph, within := &b.names.graph, b.rowScope(o)
-	args := make([]expr.Value, len(o.law.args))
-	for k, arg := range o.law.args {
-		if args[k], err = graph.LowerScalar(arg, within); err != nil {
-			return err
-		}
+	if err := b.correlate(o); err != nil {
+		return err
 	}
-	o.program = graph.Compile(len(o.inputs), args...)
-	o.shortcut = shortcutFor(o, graph, args)
+	rows := &rowScope{binder: b, observation: o, known: map[string]expr.Value{}}
+	args, err := rows.lowerArguments()
+	if err != nil {
+		return err
+	}
+	o.program = b.names.graph.Compile(len(o.inputs), slices.Concat(args, rows.elements)...)
+	o.shortcut = shortcutFor(o, &b.names.graph, args)
 	b.noteShadowedColumns(f)
 	b.result.columns = append(b.result.columns, o)
 	return b.checkRows(o, args)
 }
 
-// rowScope makes an input of each column, state and prediction that o uses.
-func (b *binder) rowScope(o *observation) scope {
-	within := b.names.parameterScope("an observation")
-	within.allowed, within.localNames = "columns, the model's output, "+within.allowed, b.outputNames()
-	inputs := map[string]int{}
-	within.local = func(name *expr.Node) (expr.Term, error) {
-		if _, known := inputs[name.Word]; !known {
-			in, found, err := b.input(o, name.Word)
-			if !found {
-				return expr.Term{}, err
-			}
-			inputs[name.Word], o.inputs = len(o.inputs), append(o.inputs, in)
+// stateAt asks the ODE for a state at a time for each row. Stored runs rely on the order of the probes.
+func (b *binder) stateAt(s *symbol, times []float64) rowInput {
+	wanted := func(row int) probe { return probe{group: b.data.group(row), state: s.index, time: times[row]} }
+	var fresh []probe
+	for row, t := range times {
+		if _, known := b.places[wanted(row)]; t >= b.ode.start && !known {
+			fresh = append(fresh, wanted(row))
 		}
-		return expr.Scalar(b.names.graph.Inner(inputs[name.Word])), nil
 	}
-	return within
-}
-
-func (b *binder) input(o *observation, name string) (in rowInput, found bool, err error) {
-	if s := b.ode.state(name); s != nil {
-		if !slices.Contains(b.states, s) {
-			b.states = append(b.states, s)
+	slices.SortFunc(fresh, func(p, q probe) int { return cmp.Or(p.group-q.group, cmp.Compare(p.time, q.time)) })
+	for _, p := range slices.Compact(fresh) {
+		b.places[p], b.probes = len(b.probes), append(b.probes, p)
+	}
+	in := rowInput{places: slices.Repeat([]int{-1}, len(times))}
+	for row := range times {
+		if place, known := b.places[wanted(row)]; known {
+			in.places[row] = place
 		}
-		return rowInput{offset: slices.Index(b.states, s) * b.block, places: b.places}, true, nil
 	}
-	if name == predictionName && b.simulator != nil {
-		b.predicted = append(b.predicted, o.key)
-		return rowInput{offset: (len(b.predicted) - 1) * b.block, places: b.places}, true, nil
-	}
-	c, err := b.data.lookup(o.field, name)
-	return rowInput{column: c}, c != nil, err
+	return in
 }
 
 // checkRows refuses a row that no parameters could explain. Arguments that depend
@@ -139,7 +105,7 @@ func (b *binder) checkRows(o *observation, values []expr.Value) error {
 		outer, inner := b.names.graph.Inputs(v)
 		free[k] = len(outer) > 0 || slices.ContainsFunc(inner, func(i int) bool { return o.inputs[i].column == nil })
 	}
-	m, predictions := o.program.Machine(), make([]float64, b.block)
+	m, predictions := o.program.Machine(), make([]float64, b.size())
 	m.Bind(make([]float64, len(b.problem.Parameters.priors)))
 	for _, row := range o.observed {
 		if err := b.checkInputs(o, row); err != nil {
@@ -154,7 +120,9 @@ func (b *binder) checkRows(o *observation, values []expr.Value) error {
 		switch d := o.law.with(&args); {
 		case d.Err() != nil:
 			return o.tree.Errorf("%s is impossible at line %d of %s: %v", o.tree.Quoted(), b.data.Line(row), b.data.Path(), d.Err())
-		case !finite(d.LogProb(o.column.values[row])):
+		case o.has(ar1Name) && !(math.Abs(args[2]) < 1):
+			return o.tree.Errorf("%s is impossible: rho must lie between -1 and 1", o.tree.Quoted())
+		case !o.isPossible(d, row):
 			return b.data.cellErrorf(o.column, row, "cannot come from %s, whatever the parameters%s", o.tree.Quoted(), supportHint(o.law))
 		}
 	}
@@ -176,7 +144,7 @@ func (b *binder) checkInputs(o *observation, row int) error {
 		switch {
 		case in.column != nil && math.IsNaN(in.column.values[row]):
 			return b.data.cellErrorf(in.column, row, "is missing, but the observation of %s in this row needs it", input.Quote(o.key))
-		case in.column == nil && b.ode != nil:
+		case in.isPredicted() && b.ode != nil && in.places[row] < 0:
 			if err := b.ode.checkTime(b.data, row); err != nil {
 				return err
 			}

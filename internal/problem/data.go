@@ -1,8 +1,15 @@
 package problem
 
 import (
+	"cmp"
+	"fmt"
 	"math"
+	"path/filepath"
 	"slices"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/knothe-maps/knothe/internal/expr"
 
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/table"
@@ -15,6 +22,10 @@ type dataset struct {
 	used []*column
 	// time is the time column of an ODE, and otherwise nil.
 	time *column
+	// groups has the ODE's group of each row, counting from 0. It is nil if there is one group.
+	groups []int
+	// tests holds the columns that compare text.
+	tests []*column
 }
 
 // A column holds NaN for a missing cell.
@@ -22,22 +33,41 @@ type column struct {
 	index  int
 	name   string
 	values []float64
+	// limits is nil unless a cell is censored.
+	limits []table.Limit
 }
 
-// readDataset returns nil if there is no data.
-func readDataset(f field, expected []string) (*dataset, error) {
-	path, err := f.text("the name of a table, such as data.csv")
-	if err != nil || !f.given() {
-		return nil, err
+// readDataset reads the table that f names, by itself or under "file" beside "sheet" and other keys.
+func (l *loader) readDataset(f field, expected []string, otherKeys ...string) (d *dataset, keys map[string]field, err error) {
+	if keys = (map[string]field{"file": f}); f.node.Kind == yaml.MappingNode {
+		if keys, err = f.sectionOf(append(otherKeys, sections["data"]...)...); err != nil {
+			return nil, nil, err
+		} else if !keys["file"].given() {
+			return nil, nil, f.errorf(`%s needs a "file"`, input.Quote(f.key))
+		}
 	}
-	if path, err = f.existing(path); err != nil {
-		return nil, err
+	path, err := keys["file"].text("the name of a table, such as data.csv")
+	if err == nil {
+		path, err = keys["file"].existing(path)
 	}
-	t, err := table.Read(path, expected...)
-	if err != nil {
-		return nil, err
+	sheet, sheetErr := keys["sheet"].text("the name of a sheet")
+	if err = cmp.Or(err, sheetErr); err != nil {
+		return nil, nil, err
 	}
-	return &dataset{Table: t}, nil
+	d = &dataset{}
+	if sheet != "" {
+		d.Table, err = table.ReadSheet(path, sheet, expected...)
+	} else if d.Table, err = table.Read(path, expected...); err == nil && d.ChosenSheet() != "" {
+		l.notef("%s has several sheets, of which %s was read; choose one like {file: %s, sheet: NAME}", path, input.Quote(d.ChosenSheet()), filepath.Base(path))
+	}
+	return d, keys, err
+}
+
+func (d *dataset) group(row int) int {
+	if d.groups == nil {
+		return 0
+	}
+	return d.groups[row]
 }
 
 // has is false of any name when there is no data.
@@ -61,6 +91,20 @@ func (d *dataset) texts(index int) []string {
 // column reads the column that f asks for. Its dates count days from start, or
 // from the first of them.
 func (d *dataset) column(f field, name, start string) (*column, error) {
+	c, err := d.read(f, name, func(index int) ([]float64, []table.Limit, error) {
+		values, err := d.Times(index, start)
+		if err != nil && d.IsText(index) && !d.HasDates(index) {
+			err = fmt.Errorf("%w; or compare this column of text with a word, like %s == %s", err, expr.Written(name), input.Quote(d.Text(0, index)))
+		}
+		return values, nil, err
+	})
+	if err == nil && c.limits != nil {
+		return nil, f.errorf("the column %s holds limits such as <2, so no expression can use its values", input.Quote(c.name))
+	}
+	return c, err
+}
+
+func (d *dataset) read(f field, name string, cells func(index int) ([]float64, []table.Limit, error)) (*column, error) {
 	index, err := d.Column(name)
 	if err != nil {
 		return nil, f.errorf("%w", err)
@@ -68,12 +112,12 @@ func (d *dataset) column(f field, name, start string) (*column, error) {
 	if at := slices.IndexFunc(d.used, func(c *column) bool { return c.index == index }); at >= 0 {
 		return d.used[at], nil
 	}
-	values, err := d.Times(index, start)
-	if err != nil {
+	c := &column{index: index, name: d.Names()[index]}
+	if c.values, c.limits, err = cells(index); err != nil {
 		return nil, err
 	}
-	d.used = append(d.used, &column{index: index, name: d.Names()[index], values: values})
-	return d.used[len(d.used)-1], nil
+	d.used = append(d.used, c)
+	return c, nil
 }
 
 // lookup returns the column that a name in f's expression stands for, or nil.

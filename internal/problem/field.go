@@ -31,7 +31,8 @@ var sections = map[string][]string{
 		"ode", "python", "command", "run", "umbridge", "timeout", "files", "version", "stochastic",
 		"interpreter", "folder", "write", "read", "slots", "delimiters",
 	},
-	"ode":      {"initial", "equations", "time", "start", "end", "rtol", "atol"},
+	"ode":      {"initial", "equations", "time", "start", "end", "rtol", "atol", "let", "group", "doses", "inputs"},
+	"data":     {"file", "sheet"},
 	"umbridge": {"url", "name", "config", "returns", "concurrency"},
 	"settings": {"seed", "ess", "accuracy", "max_evaluations", "batch", "alpha", "degree", "on_failure", "schedule", "samples_per_layer"},
 }
@@ -96,22 +97,24 @@ func (f field) entries() ([]field, error) {
 }
 
 // section returns the keys under f, which must be among those that sections lists.
-func (f field) section() (map[string]field, error) {
+func (f field) section() (map[string]field, error) { return f.sectionOf(sections[f.key]...) }
+
+func (f field) sectionOf(keys ...string) (map[string]field, error) {
 	entries, err := f.entries()
 	if err != nil {
 		return nil, err
 	}
 	section := map[string]field{}
 	for _, entry := range entries {
-		if !slices.Contains(sections[f.key], entry.key) {
-			return nil, entry.errorf("unknown key %s%s", input.Quote(entry.key), keyHint(entry.key, f.key))
+		if !slices.Contains(keys, entry.key) {
+			return nil, entry.errorf("unknown key %s%s", input.Quote(entry.key), keyHint(entry.key, keys))
 		}
 		section[entry.key] = entry
 	}
 	return section, nil
 }
 
-func keyHint(key, parent string) string {
+func keyHint(key string, here []string) string {
 	for _, home := range slices.Sorted(maps.Keys(sections)) {
 		switch {
 		case !slices.Contains(sections[home], key):
@@ -121,7 +124,7 @@ func keyHint(key, parent string) string {
 			return fmt.Sprintf(" here; it belongs directly under %q", home)
 		}
 	}
-	return expr.Suggest(key, sections[parent]) + " (the keys here are " + strings.Join(sections[parent], ", ") + ")"
+	return expr.Suggest(key, here) + " (the keys here are " + strings.Join(here, ", ") + ")"
 }
 
 // text returns a scalar as it was written, so that y is no boolean and 1.10 no

@@ -43,7 +43,7 @@ func (d digest) formulas(n *names, label string, formulas ...formula) {
 	for pending := slices.Clone(formulas); len(pending) > 0; pending = pending[1:] {
 		d.text(label, pending[0].key, pending[0].tree.Canonical())
 		for _, name := range pending[0].mentions() {
-			if s := n.symbols[name]; s != nil && s.role == derivedRole && !seen[name] {
+			if s := n.symbols[name]; s != nil && (s.role == derivedRole || s.role == outcomeRole) && !seen[name] {
 				seen[name], pending = true, append(pending, s.formula)
 			}
 		}
@@ -78,6 +78,15 @@ func (l *loader) identify() error {
 		d.formulas(n, "initial", l.ode.initial...)
 		d.text("time", l.ode.timeColumn)
 		d.numbers("solver", l.ode.start, l.ode.end, l.ode.rtol, l.ode.atol)
+		d.formulas(n, "let", formulasOf(n.byRole[intermediateRole])...)
+		l.hashGroups(d)
+	}
+	if p.observations != nil {
+		for _, o := range p.observations.columns {
+			for _, row := range o.covariance {
+				d.numbers("covariance", row...)
+			}
+		}
 	}
 	l.hashData(d)
 	version, err := l.modelKeys["version"].text("a text, such as 2 or refined-mesh")
@@ -106,14 +115,33 @@ func (l *loader) priorHash() string {
 	return d.sum()
 }
 
+func (l *loader) hashGroups(d digest) {
+	if l.ode.groupColumn != "" {
+		d.text("groups", fmt.Sprint(l.data.groups))
+	}
+	for _, g := range l.ode.groups {
+		for _, dose := range g.doses {
+			d.numbers("dose", float64(g.index), float64(dose.State), dose.Time, dose.Amount)
+		}
+		for k, f := range g.forcings {
+			d.text("input", l.names.byRole[forcingRole][k].name, f.between)
+			d.numbers("times", f.times...)
+			d.numbers("values", f.values...)
+		}
+	}
+}
+
 // hashData covers the numbers in use, however the table was saved. A simulator may
 // read the table too, so then every cell counts.
 func (l *loader) hashData(d digest) {
 	if l.data == nil {
 		return
 	}
-	for _, c := range l.data.used {
+	for _, c := range slices.Concat(l.data.used, l.data.tests) {
 		d.numbers("column", c.values...)
+		if c.limits != nil {
+			d.text("limits", fmt.Sprint(c.limits))
+		}
 	}
 	if l.simulator == nil {
 		return

@@ -81,6 +81,11 @@ func shortKey(key string) string {
 	return key
 }
 
+// has reports whether the whole formula is a call of that distribution.
+func (f formula) has(distribution string) bool {
+	return f.tree.Kind == expr.Call && f.tree.Word == distribution
+}
+
 // mentions returns the names that the formula uses, in order and with repeats.
 func (f formula) mentions() []string {
 	var names []string

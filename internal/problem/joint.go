@@ -1,6 +1,9 @@
 package problem
 
 import (
+	"fmt"
+	"strings"
+
 	"github.com/knothe-maps/knothe/internal/expr"
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/pkg/dist"
@@ -66,6 +69,57 @@ func (b *priorBuilder) addMatern(s *symbol, size int) (err error) {
 	}
 	b.parts = append(b.parts, part)
 	return nil
+}
+
+// constantArguments returns each argument of a prior, with a value for each element.
+func (b *priorBuilder) constantArguments(s *symbol, size int, usage string) ([][]float64, error) {
+	if len(s.tree.Args) != 1+strings.Count(usage, ",") {
+		return nil, s.tree.Errorf("%s has the wrong number of arguments; write %s(%s)", s.tree.Quoted(), s.tree.Word, usage)
+	}
+	all := make([][]float64, len(s.tree.Args))
+	for k, arg := range s.tree.Args {
+		term, err := b.argument(arg, size)
+		if err != nil {
+			return nil, err
+		}
+		for i := range max(size, 1) {
+			value, known := b.graph.Known(term.At(i))
+			if !known {
+				return nil, arg.Errorf("the arguments of %s must be constants, and %s is not", s.tree.Word, arg.Quoted())
+			}
+			all[k] = append(all[k], value)
+		}
+	}
+	return all, nil
+}
+
+// addWithoutDensity checks a part that lies on a grid or on a simplex.
+func (b *priorBuilder) addWithoutDensity(s *symbol, part dist.Parameter) error {
+	if _, err := dist.NewPrior(part); err != nil {
+		return s.tree.Errorf("%s cannot serve as %v", s.tree.Quoted(), err)
+	}
+	b.parts, b.result.withoutDensity = append(b.parts, part), s.name
+	return nil
+}
+
+func (b *priorBuilder) addDirichlet(s *symbol, size int) error {
+	args, err := b.constantArguments(s, size, "concentrations")
+	if err != nil {
+		return err
+	}
+	return b.addWithoutDensity(s, dist.Dirichlet(s.name, args[0]))
+}
+
+func (b *priorBuilder) addIntegers(s *symbol, size int) error {
+	args, err := b.constantArguments(s, size, "lo, hi")
+	for i := 0; i < max(size, 1) && err == nil; i++ {
+		name := s.name
+		if size > 0 {
+			name = fmt.Sprintf("%s[%d]", s.name, i+1)
+		}
+		err = b.addWithoutDensity(s, dist.Integer(name, args[0][i], args[1][i]))
+	}
+	return err
 }
 
 // rowsFor reads the table that is a prior's last argument, and keeps it for the map.

@@ -15,6 +15,9 @@ const (
 	truncatedName   = "truncated"
 	multiNormalName = "multi_normal"
 	maternName      = "matern"
+	dirichletName   = "dirichlet"
+	integerName     = "discrete_uniform"
+	ar1Name         = "ar1"
 )
 
 // A family is a distribution as a problem file names it.
@@ -50,7 +53,7 @@ var families = map[string]family{
 }
 
 func distributionNames() []string {
-	return append(slices.Sorted(maps.Keys(families)), truncatedName, multiNormalName, maternName)
+	return append(slices.Sorted(maps.Keys(families)), truncatedName, multiNormalName, maternName, dirichletName, integerName, ar1Name)
 }
 
 // A law is a distribution whose arguments are still expressions.
@@ -72,7 +75,11 @@ func parseLaw(call *expr.Node) (*law, error) {
 		return nil, call.Errorf("expected a distribution, such as normal(0, 1), but found %s", call.Quoted())
 	case call.Word == truncatedName:
 		return parseTruncated(call)
-	case call.Word == multiNormalName, call.Word == maternName:
+	case call.Word == ar1Name:
+		return nil, call.Errorf("%s can only be the whole distribution of an observed column", call.Quoted())
+	case call.Word == integerName:
+		return nil, call.Errorf("%s can only be the whole prior of a parameter", call.Quoted())
+	case call.Word == multiNormalName, call.Word == maternName, call.Word == dirichletName:
 		return nil, call.Errorf("%s can only be the whole prior of a vector parameter, such as x[8]", call.Quoted())
 	case !known:
 		return nil, call.Errorf("unknown distribution %s%s", input.Quote(call.Word), distributionHint(call.Word))
@@ -85,6 +92,9 @@ func parseLaw(call *expr.Node) (*law, error) {
 func distributionHint(word string) string {
 	if strings.HasPrefix(strings.ToLower(word), "half") {
 		return "; write a half distribution like truncated(normal(0, 1), 0, inf)"
+	}
+	if lower := strings.ToLower(word); strings.Contains(lower, "cens") || strings.Contains(lower, "tobit") {
+		return "; keep the plain distribution, and write a cell beyond a limit like <2 or >100"
 	}
 	return expr.Suggest(word, distributionNames())
 }

@@ -72,7 +72,7 @@ func parseWith(path string, data []byte, table *dataset) (*Problem, error) {
 	}
 	l := &loader{problem: &Problem{Path: path, Kind: "expression"}, root: root, names: newNames(), data: table}
 	for _, step := range []func() error{
-		l.declare, l.readModel, l.readParameters, l.readFormulas, l.readData, l.readLikelihood, l.readSettings, l.identify,
+		l.declare, l.readModel, l.readParameters, l.readFormulas, l.readData, l.readLikelihood, l.readSettings, l.identify, l.readOutcomes,
 	} {
 		if err := step(); err != nil {
 			return nil, err
@@ -134,6 +134,7 @@ func (l *loader) readModel() (err error) {
 }
 
 func (l *loader) readParameters() (err error) {
+	l.names.separateOutcomes()
 	l.problem.Parameters, err = l.names.parameters(priorFiles{covariance: matrixFile, points: matrixFile})
 	return err
 }
@@ -169,15 +170,15 @@ func (l *loader) readData() (err error) {
 		expected = append(expected, slices.DeleteFunc(f.mentions(), func(name string) bool { return l.names.symbols[name] != nil })...)
 	}
 	if l.ode != nil {
-		expected = append(expected, l.ode.timeColumn)
+		expected = append(expected, l.ode.timeColumn, l.ode.groupColumn)
 	}
-	if l.data == nil {
-		l.data, err = readDataset(l.keys["data"], expected)
+	if l.data == nil && l.keys["data"].given() {
+		l.data, _, err = l.readDataset(l.keys["data"], expected)
 	}
 	if err != nil || l.ode == nil {
 		return err
 	}
-	return l.ode.resolve(l.data)
+	return l.resolveODE()
 }
 
 // outputNames returns the undeclared names that the data and the model offer.
@@ -191,7 +192,7 @@ func (l *loader) outputNames() []string {
 func (l *loader) noteShadowedColumns(f formula) {
 	columns := l.data.columnNames()
 	for _, name := range f.mentions() {
-		if s := l.names.symbols[name]; s != nil && s.role != stateRole && name != f.key && slices.Contains(columns, name) {
+		if s := l.names.symbols[name]; s != nil && s.role != stateRole && s.role != forcingRole && name != f.key && slices.Contains(columns, name) {
 			l.notef("%q on line %d means the %s, not the column of that name in %s", name, f.line, s.role, l.data.Path())
 		}
 	}
@@ -216,9 +217,7 @@ func (l *loader) readLikelihood() error {
 		}
 		l.problem.scorer, l.problem.observations = b.result, b.result
 		asked.shape = simulator.Shape{Predictions: len(b.predicted) > 0, Columns: b.predicted}
-		if l.ode != nil {
-			asked.probes = b.probes()
-		}
+		asked.probes = b.probes
 	}
 	size := unknownSize
 	if l.data != nil {

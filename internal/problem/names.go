@@ -1,7 +1,6 @@
 package problem
 
 import (
-	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -14,10 +13,14 @@ import (
 type role string
 
 const (
-	constantRole  role = "constant"
-	parameterRole role = "parameter"
-	derivedRole   role = "derived quantity"
-	stateRole     role = "ODE state"
+	constantRole     role = "constant"
+	parameterRole    role = "parameter"
+	derivedRole      role = "derived quantity"
+	stateRole        role = "ODE state"
+	intermediateRole role = "intermediate"
+	forcingRole      role = "input"
+	// An outcome is declared as a derived quantity, and uses the model.
+	outcomeRole role = "quantity derived from the model's output"
 )
 
 const (
@@ -27,10 +30,12 @@ const (
 
 // reserved holds the names that results and expressions need for themselves.
 var reserved = map[role][]string{
-	constantRole:  {"inf", predictionName},
-	parameterRole: {"inf", predictionName, timeName, "log_likelihood", "log_weight", "log_density", "error"},
-	derivedRole:   {"inf", predictionName, timeName, "log_likelihood", "log_weight", "log_density", "error"},
-	stateRole:     {predictionName, timeName},
+	constantRole:     {"inf", predictionName},
+	parameterRole:    {"inf", predictionName, timeName, "log_likelihood", "log_weight", "log_density", "error"},
+	derivedRole:      {"inf", predictionName, timeName, "log_likelihood", "log_weight", "log_density", "error"},
+	stateRole:        {predictionName, timeName},
+	intermediateRole: {"inf", predictionName, timeName},
+	forcingRole:      {"inf", predictionName, timeName},
 }
 
 // A symbol is a declared name. Its formula is its value, its prior or its
@@ -76,6 +81,10 @@ func (n *names) declare(name string, r role, f formula) error {
 	s := &symbol{formula: f, name: name, role: r, index: len(n.byRole[r])}
 	n.symbols[name], n.byRole[r] = s, append(n.byRole[r], s)
 	return nil
+}
+
+func (n *names) isA(name string, r role) bool {
+	return n.symbols[name] != nil && n.symbols[name].role == r
 }
 
 func (n *names) declareAll(r role, formulas []formula) error {
@@ -125,98 +134,6 @@ func (n *names) resolve(s *symbol) error {
 	}
 	s.term = term
 	return nil
-}
-
-// A scope is the names that the expressions of one place in the file may use.
-type scope struct {
-	names *names
-	// place and allowed complete the sentence "… may use …".
-	place, allowed string
-	parameters     bool
-	// local and call, if set, know more names and functions. They decline by
-	// returning no values. localNames serves spelling hints.
-	local, call func(*expr.Node) (expr.Term, error)
-	localNames  []string
-}
-
-func (n *names) constantScope(place string) scope {
-	return scope{names: n, place: place, allowed: "numbers and constants"}
-}
-
-func (n *names) parameterScope(place string) scope {
-	return scope{names: n, place: place, allowed: "parameters, constants and derived quantities", parameters: true}
-}
-
-// Name prefers what the file declares to built-in constants, and those to columns.
-func (s scope) Name(name *expr.Node) (expr.Term, error) {
-	symbol := s.names.symbols[name.Word]
-	value, builtIn := expr.Constants[name.Word]
-	switch {
-	case symbol == nil:
-	case symbol.role == constantRole, symbol.role == derivedRole && s.parameters:
-		err := s.names.resolve(symbol)
-		return symbol.term, err
-	case symbol.role == parameterRole && s.parameters && symbol.term.Values == nil:
-		return expr.Term{}, name.Errorf("a prior may use earlier parameters only, and %s is declared on line %d", name.Quoted(), symbol.line)
-	case symbol.role == parameterRole && s.parameters:
-		return symbol.term, nil
-	}
-	if s.local != nil && (!builtIn || symbol != nil) {
-		if term, err := s.local(name); err != nil || term.Values != nil {
-			return term, err
-		}
-	}
-	if builtIn && (symbol == nil || symbol.role == stateRole) {
-		return expr.Scalar(s.names.graph.Constant(value)), nil
-	}
-	return expr.Term{}, s.unknown(name, symbol)
-}
-
-func (s scope) unknown(name *expr.Node, symbol *symbol) error {
-	switch {
-	case symbol != nil:
-		return name.Errorf("%s may use %s, but not the %s %s", s.place, s.allowed, symbol.role, name.Quoted())
-	case name.Word == predictionName:
-		return name.Errorf("%s is the output of a model that another program runs, for observations, log_likelihood and event", name.Quoted())
-	}
-	usable := slices.DeleteFunc(slices.Sorted(maps.Keys(s.names.symbols)), func(name string) bool {
-		r := s.names.symbols[name].role
-		return (r != constantRole && !s.parameters) || (r == stateRole && s.local == nil)
-	})
-	candidates := slices.Concat(usable, s.localNames, slices.Sorted(maps.Keys(expr.Constants)))
-	return name.Errorf("unknown name %s%s (%s may use %s)", name.Quoted(), expr.Suggest(name.Word, candidates), s.place, s.allowed)
-}
-
-// Call explains a call of something that is no function.
-func (s scope) Call(call *expr.Node) (expr.Term, error) {
-	if s.call != nil {
-		if term, err := s.call(call); err != nil || term.Values != nil {
-			return term, err
-		}
-	}
-	switch symbol := s.names.symbols[call.Word]; {
-	case slices.Contains(expr.Functions(), call.Word):
-	case symbol != nil && symbol.role == stateRole:
-		return expr.Term{}, call.Errorf("only event and log_likelihood may ask for a state at a time, as %s does", call.Quoted())
-	case symbol != nil:
-		return expr.Term{}, call.Errorf("the %s %s is no function in %s; write a product with *, and an element with [1]",
-			symbol.role, input.Quote(call.Word), call.Quoted())
-	case slices.Contains(distributionNames(), call.Word):
-		return expr.Term{}, call.Errorf("%s is a distribution, but a number is needed here", call.Quoted())
-	}
-	return expr.Term{}, nil
-}
-
-// scalars lowers formulas that must each be one number.
-func (s scope) scalars(formulas ...formula) ([]expr.Value, error) {
-	values := make([]expr.Value, len(formulas))
-	for i, f := range formulas {
-		var err error
-		if values[i], err = s.names.graph.LowerScalar(f.tree, s); err != nil {
-			return nil, f.locate(err)
-		}
-	}
-	return values, nil
 }
 
 // constant returns the value of an expression of constants, which must be finite.

@@ -14,8 +14,7 @@ import (
 // observed. It is finite, so that a surrogate can learn it.
 const noPrediction = math.SmallestNonzeroFloat64
 
-// observations is the likelihood of a table: independent cells, each with its
-// column's distribution.
+// observations is the likelihood of a table: independent columns, each with its distribution.
 type observations struct {
 	data    *dataset
 	columns []*observation
@@ -36,16 +35,23 @@ type observation struct {
 	observed []int
 	// shortcut is nil unless the law has a faster sum than row by row.
 	shortcut shortcut
+	// errors is nil unless those of the rows are correlated. The law is then a row's own.
+	errors     correlation
+	covariance [][]float64
 }
 
-// A rowInput feeds an inner input from a column of the data, or else from the
-// predictions.
+// A rowInput feeds an inner input from a column of the data, from a vector of
+// parameters, or else from the predictions.
 type rowInput struct {
 	column *column
 	// The prediction of a row is at offset + places[row]; a negative place is none.
 	offset int
 	places []int
+	// isElement says that the places are among the program's own outputs.
+	isElement bool
 }
+
+func (in *rowInput) isPredicted() bool { return in.column == nil && !in.isElement }
 
 // block returns the predictions from the offset on, or all of a single list.
 func (in *rowInput) block(predictions []float64) []float64 {
@@ -61,10 +67,12 @@ func (o *observation) run(m *expr.Machine, row int, predictions []float64) {
 		switch in := &o.inputs[i]; {
 		case in.column != nil:
 			m.Inner[i] = in.column.values[row]
-		case in.places[row] >= 0:
-			m.Inner[i] = in.block(predictions)[in.places[row]]
-		default:
+		case in.places[row] < 0:
 			m.Inner[i] = math.NaN()
+		case in.isElement:
+			m.Inner[i] = m.Output(in.offset + in.places[row])
+		default:
+			m.Inner[i] = in.block(predictions)[in.places[row]]
 		}
 	}
 	m.Run()
@@ -80,7 +88,7 @@ func (o *observation) rowByRow(m *expr.Machine, predictions []float64) float64 {
 	sum := 0.0
 	for _, row := range o.observed {
 		args := o.arguments(m, row, predictions)
-		sum += o.law.with(&args).LogProb(o.column.values[row])
+		sum += o.logProb(o.law.with(&args), row)
 	}
 	return sum
 }
@@ -124,7 +132,9 @@ func (all *observations) explain(x, predictions []float64) string {
 				own = own[:len(own)-2]
 			}
 			overflowed := slices.ContainsFunc(own, func(a float64) bool { return math.IsInf(a, 0) }) && !slices.ContainsFunc(own, math.IsNaN)
-			switch logProb := d.LogProb(o.column.values[row]); {
+			switch logProb := o.logProb(d, row); {
+			case o.has(ar1Name) && !(math.Abs(args[2]) < 1):
+				return fmt.Sprintf("observation %s: ar1's rho must lie between -1 and 1, but is %g", input.Quote(o.key), args[2])
 			case d.Err() != nil && !overflowed:
 				return fmt.Sprintf("observation %s in data row %d: %v", input.Quote(o.key), row+1, d.Err())
 			case d.Err() == nil && !(logProb < math.Inf(1)):
@@ -141,7 +151,7 @@ func (all *observations) excuse(predictions []float64) {
 	needed := make([]bool, len(predictions))
 	for _, o := range all.columns {
 		for _, in := range o.inputs {
-			if in.column != nil {
+			if !in.isPredicted() {
 				continue
 			}
 			offset := len(predictions) - len(in.block(predictions))
@@ -173,8 +183,14 @@ func (all *observations) replicate(dst, x, predictions []float64, rng *rand.Rand
 	for k, o := range all.columns {
 		m := o.program.Machine()
 		m.Bind(x)
+		var scores []float64
+		if o.errors != nil && all.fits(predictions) {
+			scores = o.errors.draw(m, predictions, rng)
+		}
 		for row := range rows {
-			if args, ok := all.argumentsIfPredicted(o, m, row, predictions); ok {
+			if args, ok := all.argumentsIfPredicted(o, m, row, predictions); ok && scores != nil {
+				dst[k*rows+row] = o.law.with(&args).FromNormal(scores[row])
+			} else if ok {
 				dst[k*rows+row] = o.law.with(&args).Rand(rng)
 			}
 		}

@@ -12,16 +12,18 @@ import (
 
 // A probe is one prediction of an ODE: a state at a time, or an extreme.
 type probe struct {
-	state int
-	time  float64
+	group, state int
+	time         float64
 	// sign is 1 for the maximum of watched, -1 for its minimum, and 0 for a state.
 	sign    float64
 	watched expr.Value
 }
 
-// odeModel is an ODE compiled for the probes that the problem needs.
+// odeModel is the ODE of one group, compiled for the probes that the problem needs.
 type odeModel struct {
-	system ode.System
+	doses    []ode.Dose
+	forcings []forcing
+	system   ode.System
 	// The solution runs to end, and extremes are sought up to horizon.
 	start, end, horizon float64
 	// setup gives the initial values, then the times at which an equation jumps.
@@ -35,15 +37,18 @@ type odeModel struct {
 	signs   []float64
 }
 
-func (spec *odeSpec) compile(probes []probe) *odeModel {
-	graph, n := &spec.names.graph, len(spec.states)
-	_, inputs := graph.Inputs(spec.slopes...)
-	breaks := graph.Switches(graph.Inner(0), spec.slopes)
+func (spec *odeSpec) compileGroup(g *group, probes []probe) *odeModel {
+	graph, n, forcings := &spec.names.graph, len(spec.states), len(g.forcings)
+	_, inputs := graph.Inputs(g.slopes...)
+	breaks := graph.Switches(graph.Inner(0), g.slopes)
+	for _, t := range g.tabulatedTimes() {
+		breaks = append(breaks, graph.Constant(t))
+	}
 	m := &odeModel{
-		system: ode.System{Names: spec.stateNames(), Forced: slices.Contains(inputs, 0), RelTol: spec.rtol, AbsTol: spec.atol},
-		start:  spec.start, end: spec.start, probes: probes, breaks: len(breaks),
-		setup:     graph.Compile(0, slices.Concat(spec.starts, breaks)...),
-		equations: graph.Compile(1+n, spec.slopes...),
+		system: ode.System{Names: spec.stateNames(), Forced: slices.Contains(inputs, 0) || forcings > 0, RelTol: spec.rtol, AbsTol: spec.atol},
+		start:  spec.start, end: spec.start, probes: probes, breaks: len(breaks), doses: g.doses, forcings: g.forcings,
+		setup:     graph.Compile(0, slices.Concat(g.starts, breaks)...),
+		equations: graph.Compile(1+n+forcings, g.slopes...),
 	}
 	for _, p := range probes {
 		if p.sign == 0 {
@@ -63,7 +68,7 @@ func (spec *odeSpec) compile(probes []probe) *odeModel {
 			m.sources, m.signs, watched = append(m.sources, len(watched)), append(m.signs, p.sign), append(watched, p.watched)
 		}
 	}
-	m.watched, m.horizon = graph.Compile(1+n, watched...), spec.end
+	m.watched, m.horizon = graph.Compile(1+n+forcings, watched...), spec.end
 	return m
 }
 
@@ -88,7 +93,7 @@ func (m *odeModel) Slot() simulator.Slot {
 	system := m.system
 	system.Func = s.derive
 	s.solver = ode.NewSolver(system)
-	s.course = ode.Course{Start: m.start, End: m.end, Times: m.times, Initial: s.prepared[:n], Breaks: s.prepared[n:]}
+	s.course = ode.Course{Start: m.start, End: m.end, Times: m.times, Initial: s.prepared[:n], Breaks: s.prepared[n:], Doses: m.doses}
 	if len(s.peaks) > 0 {
 		s.course.Visit = s.visit
 	}
@@ -101,8 +106,16 @@ func (s *odeSlot) derive(dydt []float64, t float64, y []float64) {
 	for i, value := range y { // faster than copy for a few states
 		inner[1+i] = value
 	}
+	s.force(inner)
 	s.slopes.Run()
 	s.slopes.Outputs(dydt)
+}
+
+// force fills in the last inner inputs from the first, the time.
+func (m *odeModel) force(inner []float64) {
+	for k := range m.forcings {
+		inner[len(inner)-len(m.forcings)+k] = m.forcings[k].at(inner[0])
+	}
 }
 
 func (s *odeSlot) Evaluate(ctx context.Context, x []float64) (simulator.Output, error) {
@@ -112,6 +125,7 @@ func (s *odeSlot) Evaluate(ctx context.Context, x []float64) (simulator.Output, 
 	s.watch.Bind(x)
 	s.watch.Inner[0] = s.start
 	copy(s.watch.Inner[1:], s.course.Initial)
+	s.force(s.watch.Inner)
 	s.watch.Run()
 	for k, sign := range s.signs {
 		s.peaks[k] = sign * s.watch.Output(k)
@@ -143,7 +157,8 @@ func (s *odeSlot) visit(from, to float64) {
 	for k, sign := range s.signs {
 		height := func(t float64) float64 {
 			s.watch.Inner[0] = t
-			s.solver.At(s.watch.Inner[1:], t)
+			s.solver.At(s.watch.Inner[1:1+len(s.system.Names)], t)
+			s.force(s.watch.Inner)
 			s.watch.Run()
 			return sign * s.watch.Output(k)
 		}

@@ -12,21 +12,23 @@ import (
 )
 
 // maxStates bounds an ODE, whose implicit steps cost the cube of its states.
-const maxStates = 2000
+const maxStates, maxIntermediates = 2000, 10_000
 
 // odeSpec is the ode section. In its equations the inner input 0 is the time, and
-// the states follow.
+// the states and the forcings follow.
 type odeSpec struct {
 	field
-	keys           map[string]field
-	names          *names
-	states         []*symbol
-	initial        []formula
-	timeColumn     string
-	startDate      string
-	start, end     float64
-	rtol, atol     float64
-	starts, slopes []expr.Value
+	keys        map[string]field
+	names       *names
+	states      []*symbol
+	initial     []formula
+	timeColumn  string
+	startDate   string
+	start, end  float64
+	rtol, atol  float64
+	groupColumn string
+	groups      []*group
+	tests       map[*expr.Node]*column
 }
 
 // declareODE reads as much of the section as it can before names are resolved.
@@ -49,7 +51,7 @@ func declareODE(f field, n *names) (*odeSpec, error) {
 	if err := n.declareAll(stateRole, equations); err != nil {
 		return nil, err
 	}
-	spec := &odeSpec{field: f, keys: keys, names: n, states: n.byRole[stateRole]}
+	spec := &odeSpec{field: f, keys: keys, names: n, states: n.byRole[stateRole], tests: map[*expr.Node]*column{}}
 	if constant := n.symbols[timeName]; constant != nil {
 		return nil, constant.errorf("%q is the time of the ODE; give the constant another name", timeName)
 	}
@@ -58,7 +60,21 @@ func declareODE(f field, n *names) (*odeSpec, error) {
 		return nil, err
 	}
 	spec.timeColumn = cmp.Or(name, timeName)
-	return spec, spec.matchInitial()
+	if spec.groupColumn, err = keys["group"].text("the name of a column of the data"); err != nil {
+		return nil, err
+	}
+	return spec, cmp.Or(spec.matchInitial(), spec.declareForcings(), spec.declareIntermediates())
+}
+
+func (spec *odeSpec) declareIntermediates() error {
+	formulas, err := spec.keys["let"].formulas()
+	if err != nil {
+		return err
+	}
+	if len(formulas) > maxIntermediates {
+		return formulas[maxIntermediates].errorf("the intermediates pass the limit of %d", maxIntermediates)
+	}
+	return spec.names.declareAll(intermediateRole, formulas)
 }
 
 func (spec *odeSpec) stateNames() []string {
@@ -102,42 +118,25 @@ func (spec *odeSpec) matchInitial() error {
 	return nil
 }
 
-// equationScope adds the time and the states to the parameters.
-func (spec *odeSpec) equationScope() scope {
-	within := spec.names.parameterScope("an equation")
-	within.allowed, within.localNames = "states, t, "+within.allowed, []string{timeName}
-	within.local = func(name *expr.Node) (expr.Term, error) {
-		if s := spec.state(name.Word); s != nil {
-			return expr.Scalar(spec.names.graph.Inner(1 + s.index)), nil
-		}
-		if name.Word == timeName || name.Word == spec.timeColumn {
-			return expr.Scalar(spec.names.graph.Inner(0)), nil
-		}
-		return expr.Term{}, nil
-	}
-	return within
-}
-
-// resolve reads the rest of the section, and the data's times.
-func (spec *odeSpec) resolve(data *dataset) (err error) {
-	if spec.starts, err = spec.names.parameterScope("an initial value").scalars(spec.initial...); err != nil {
-		return err
-	}
-	for i, v := range spec.starts {
-		if value, known := spec.names.graph.Known(v); known && !finite(value) {
-			return spec.initial[i].errorf("the initial value %s is not a finite number", spec.initial[i].tree.Quoted())
-		}
-	}
-	if spec.slopes, err = spec.equationScope().scalars(formulasOf(spec.states)...); err != nil {
-		return err
-	}
+// resolveODE reads the rest of the section, and the tables that it names.
+func (l *loader) resolveODE() (err error) {
+	spec := l.ode
 	if spec.rtol, err = spec.tolerance("rtol", 1e-14, 0.1); err != nil {
 		return err
 	}
 	if spec.atol, err = spec.tolerance("atol", 0, math.Inf(1)); err != nil {
 		return err
 	}
-	return spec.readTimes(data)
+	if err := spec.readTimes(l.data); err != nil {
+		return err
+	}
+	l.problem.start = spec.start
+	for _, step := range []func() error{l.readGroups, l.readDoses, l.readForcings, l.lowerEquations} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (spec *odeSpec) tolerance(key string, least, most float64) (float64, error) {

@@ -19,15 +19,19 @@ import (
 type Parameters struct {
 	*dist.Prior
 	// layout has an entry for each declaration, and priors one for each name.
-	layout       []simulator.Parameter
-	priors       []string
-	derivedNames []string
-	derived      *expr.Program
-	record       parametersRecord
+	layout         []simulator.Parameter
+	priors         []string
+	derivedNames   []string
+	derived        *expr.Program
+	record         parametersRecord
+	withoutDensity string
 }
 
 // Priors returns the prior of each of Names, as it was written.
 func (p *Parameters) Priors() []string { return slices.Clone(p.priors) }
+
+// WithoutDensity names a parameter whose prior has no density, if there is one.
+func (p *Parameters) WithoutDensity() string { return p.withoutDensity }
 
 // DerivedNames returns the name of each scalar derived quantity.
 func (p *Parameters) DerivedNames() []string { return slices.Clone(p.derivedNames) }

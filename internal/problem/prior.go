@@ -78,16 +78,20 @@ func (b *priorBuilder) add(s *symbol) error {
 	for i := range max(size, 1) {
 		term.Values = append(term.Values, b.graph.Outer(first+i))
 	}
-	switch isJoint := s.tree.Kind == expr.Call && size > 0; {
-	case isJoint && s.tree.Word == multiNormalName:
+	switch isJoint := size > 0; {
+	case isJoint && s.has(multiNormalName):
 		err = b.addMultiNormal(s, size)
-	case isJoint && s.tree.Word == maternName:
+	case isJoint && s.has(maternName):
 		err = b.addMatern(s, size)
+	case isJoint && s.has(dirichletName):
+		err = b.addDirichlet(s, size)
+	case s.has(integerName):
+		err = b.addIntegers(s, size)
 	default:
 		err = b.addElements(s, size)
 	}
 	s.term = term
-	b.result.layout = append(b.result.layout, simulator.Parameter{Name: s.name, Len: size})
+	b.result.layout = append(b.result.layout, simulator.Parameter{Name: s.name, Len: size, IsWhole: s.has(integerName)})
 	b.result.priors = append(b.result.priors, slices.Repeat([]string{s.source}, max(size, 1))...)
 	return err
 }
@@ -105,7 +109,7 @@ func (b *priorBuilder) sizeOf(s *symbol) (int, error) {
 		}
 	}
 	count, limit := &b.independent, input.MaxParameters
-	if s.tree.Kind == expr.Call && s.tree.Word == maternName {
+	if s.has(maternName) {
 		count, limit = &b.inFields, input.MaxFieldPoints
 	}
 	if float64(*count)+max(size, 1) > float64(limit) {
@@ -133,7 +137,7 @@ func (b *priorBuilder) addElements(s *symbol, size int) error {
 		return err
 	}
 	if l.counts {
-		return s.tree.Errorf("%s is for counts in the data; a parameter needs a continuous prior", s.tree.Quoted())
+		return s.tree.Errorf("%s is for counts in the data; a parameter needs a continuous prior, or discrete_uniform", s.tree.Quoted())
 	}
 	terms := make([]expr.Term, len(l.args))
 	for k, arg := range l.args {

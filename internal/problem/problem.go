@@ -40,8 +40,11 @@ type Problem struct {
 	// observations is the scorer, if that is a table's.
 	observations *observations
 	threshold    *threshold
-	priorHash    string
-	files        fileWatch
+	outcomes     outcomes
+	// start is the ODE's.
+	start     float64
+	priorHash string
+	files     fileWatch
 
 	// open is nil if there is no model. The slots of a process share its result.
 	open                    func(*slog.Logger) (simulator.Model, error)

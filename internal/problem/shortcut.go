@@ -18,17 +18,20 @@ type shortcut interface {
 
 // shortcutFor returns nil unless the law's location alone varies between rows.
 func shortcutFor(o *observation, graph *expr.Graph, args []expr.Value) shortcut {
+	if o.errors != nil {
+		return whitened{o}
+	}
 	location := 0
 	if o.law.name == "student_t" {
 		location = 1
 	}
 	others := slices.Delete(slices.Clone(args), location, location+1)
-	if o.law.truncated || len(o.observed) == 0 || slices.ContainsFunc(others, graph.Varies) {
+	if o.law.truncated || o.column.limits != nil || len(o.observed) == 0 || slices.ContainsFunc(others, graph.Varies) {
 		return nil
 	}
 	switch o.law.name {
 	case "normal", "lognormal":
-		return newSquares(o, args[0] == graph.Inner(0) && o.inputs[0].column == nil)
+		return newSquares(o, args[0] == graph.Inner(0) && o.inputs[0].isPredicted())
 	case "student_t", "cauchy":
 		return shifted{o, location}
 	case "poisson", "negative_binomial":

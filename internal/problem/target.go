@@ -1,6 +1,7 @@
 package problem
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -16,7 +17,8 @@ import (
 type target struct {
 	formula
 	loader *loader
-	event  bool
+	// A target that is no likelihood must say at which time it means a state.
+	event, isOutcome bool
 	// probes is what it asks of an ODE, and predicted whether it asks a simulator.
 	probes    []probe
 	inputs    map[probe]int
@@ -39,37 +41,47 @@ const unknownSize = -1
 
 // newTarget checks the expression, for a simulator that gives size predictions.
 func (l *loader) newTarget(f formula, event bool, size int) (t *target, err error) {
-	t = &target{formula: f, loader: l, event: event, inputs: map[probe]int{}}
+	t = &target{formula: f, loader: l, event: event}
 	if event {
 		if t.tree, err = marginOf(f.tree); err != nil {
 			return nil, f.locate(err)
 		}
 	}
-	value, err := l.names.graph.LowerScalar(t.tree, t.scope(size))
+	return t, t.check(size)
+}
+
+func (t *target) check(size int) error {
+	t.inputs = map[probe]int{}
+	graph := &t.loader.names.graph
+	value, err := graph.LowerScalar(t.tree, t.scope(size))
 	if err != nil {
-		return nil, f.locate(err)
+		return t.locate(err)
 	}
 	if !t.predicted {
-		t.compiled.Store(&sizedProgram{size: len(t.probes), program: l.names.graph.Compile(len(t.probes), value)})
+		t.compiled.Store(&sizedProgram{size: len(t.probes), program: graph.Compile(len(t.probes), value)})
 	}
-	l.noteShadowedColumns(f)
-	return t, nil
+	t.loader.noteShadowedColumns(t.formula)
+	return nil
 }
 
 func (t *target) scope(size int) scope {
-	within := t.loader.names.parameterScope("this expression")
-	within.allowed, within.localNames = "columns, the model's output, "+within.allowed, t.loader.outputNames()
+	l := t.loader
+	within := l.names.parameterScope("this expression").inlining(intermediateRole, outcomeRole)
+	within.allowed, within.localNames = "columns, the model's output, "+within.allowed, l.outputNames()
 	within.local = func(name *expr.Node) (expr.Term, error) {
-		if s := t.loader.ode.state(name.Word); s != nil {
+		if s := l.ode.state(name.Word); s != nil {
 			return t.stateInRows(name, s)
 		}
-		if name.Word == predictionName && t.loader.simulator != nil {
+		if name.Word == predictionName && l.simulator != nil {
 			return t.predictions(size), nil
 		}
-		return t.column(name)
+		return t.vector(l.rowValues(t.field, name))
 	}
-	if t.loader.ode != nil {
-		within.call = t.callODE
+	within.special = func(n *expr.Node) (expr.Term, error) {
+		if n.Kind == expr.Call && l.ode != nil {
+			return t.callODE(n)
+		}
+		return t.vector(l.rowValues(t.field, n))
 	}
 	return within
 }
@@ -85,9 +97,8 @@ func (t *target) predictions(size int) expr.Term {
 	return term
 }
 
-// column returns a column of the data as a vector.
-func (t *target) column(name *expr.Node) (expr.Term, error) {
-	c, err := t.loader.data.lookup(t.field, name.Word)
+// vector returns a column, if there is one.
+func (t *target) vector(c *column, err error) (expr.Term, error) {
 	if c == nil {
 		return expr.Term{}, err
 	}
@@ -111,7 +122,7 @@ func (t *target) input(p probe) expr.Value {
 // stateInRows returns a state at the time of each row of the data.
 func (t *target) stateInRows(name *expr.Node, s *symbol) (expr.Term, error) {
 	data := t.loader.data
-	if data == nil || t.event {
+	if data == nil || t.event || t.isOutcome {
 		return expr.Term{}, name.Errorf("say when the state %s is meant: %s(5) is its value at t = 5, and max(%[2]s) its peak", name.Quoted(), s.name)
 	}
 	term := expr.Term{Vector: true}
@@ -119,7 +130,7 @@ func (t *target) stateInRows(name *expr.Node, s *symbol) (expr.Term, error) {
 		if err := t.loader.ode.checkTime(data, row); err != nil {
 			return expr.Term{}, err
 		}
-		term.Values = append(term.Values, t.input(probe{state: s.index, time: time}))
+		term.Values = append(term.Values, t.input(probe{group: data.group(row), state: s.index, time: time}))
 	}
 	return term, nil
 }
@@ -131,7 +142,11 @@ func (t *target) callODE(call *expr.Node) (expr.Term, error) {
 		if len(call.Args) != 1 {
 			return expr.Term{}, call.Errorf("%s needs one argument, the time", call.Quoted())
 		}
+		if t.loader.usesRows(call.Args[0]) && !t.event && !t.isOutcome {
+			return t.shiftedState(call, s)
+		}
 		time, err := spec.names.constant(call.Args[0], "a time")
+		err = cmp.Or(err, spec.checkSingle(call))
 		if err == nil && time < spec.start {
 			err = call.Errorf("%s lies before the ODE's start, %g", call.Quoted(), spec.start)
 		}
@@ -144,15 +159,28 @@ func (t *target) callODE(call *expr.Node) (expr.Term, error) {
 	if math.IsNaN(spec.end) {
 		return expr.Term{}, call.Errorf(`%s needs a last time: add "end" under "ode", or data with a time column`, call.Quoted())
 	}
-	watched, err := spec.names.graph.LowerScalar(call.Args[0], spec.equationScope())
-	return expr.Scalar(t.input(probe{sign: sign, watched: watched})), err
+	watched, err := spec.names.graph.LowerScalar(call.Args[0], t.loader.equationScope(spec.groups[0], t.field))
+	return expr.Scalar(t.input(probe{sign: sign, watched: watched})), cmp.Or(err, spec.checkSingle(call))
+}
+
+// shiftedState returns a state at a time that each row gives, as in C(t - 7).
+func (t *target) shiftedState(call *expr.Node, s *symbol) (expr.Term, error) {
+	times, err := t.loader.shiftedTimes(t.field, call)
+	term := expr.Term{Vector: true}
+	for row, time := range times {
+		if !(time >= t.loader.ode.start) {
+			return term, t.loader.tooEarly(call, row, time)
+		}
+		term.Values = append(term.Values, t.input(probe{group: t.loader.data.group(row), state: s.index, time: time}))
+	}
+	return term, err
 }
 
 // followsStates reports whether an expression is a function of time: it uses a
 // state, and no column that would tie it to the data's rows.
 func (t *target) followsStates(tree *expr.Node) bool {
 	spec, names := t.loader.ode, formula{tree: tree}.mentions()
-	return slices.ContainsFunc(names, func(name string) bool { return spec.state(name) != nil }) &&
+	return slices.ContainsFunc(names, func(name string) bool { return spec.state(name) != nil || spec.names.isA(name, intermediateRole) }) &&
 		!slices.ContainsFunc(names, func(name string) bool {
 			return spec.names.symbols[name] == nil && name != timeName && name != spec.timeColumn && t.loader.data.has(name)
 		})

@@ -18,7 +18,7 @@ func (v *view) corner() *section {
 	}
 	s := &section{Title: "Corner plot", Notes: notes, Figure: &figure{name: cornerFigure, Layout: "single", columns: 1}}
 	if len(featured) > 1 {
-		s.Notes = append(s.Notes, "The diagonal shows each quantity alone, and the other panels each pair. "+
+		s.Notes = append(s.Notes, "The diagonal shows each quantity alone, with its median and 90% interval, and the other panels each pair. "+
 			"A slanted or curved shape means that the two depend on each other.")
 		s.Figure.Key = []picture{areaKey(v.words.result+": 50%", blue), areaKey("90%", paleBlue)}
 		if c.withData {
@@ -74,7 +74,11 @@ func (c *cornerPlot) panel(row, col int) panel {
 	x.axis.mute, y.axis.mute = row < len(c.sides)-1, col > 0
 	if row == col {
 		draws, data := x.draws.densityBeside(x.data)
-		return densityPanel(x.axis, draws, data)
+		p := densityPanel(x.axis, draws, data)
+		height := 0.06 * p.y.span.hi
+		lo, median, hi := x.draws.quantile(0.05), x.draws.quantile(0.5), x.draws.quantile(0.95)
+		p.marks = append(p.marks, line(ink, 1.6, curve{[]float64{lo, hi}, []float64{height, height}}), dots(ink, 2.5, curve{[]float64{median}, []float64{height}}))
+		return p
 	}
 	outlines := regions(x.draws, y.draws, 0.9, 0.5)
 	// The thin outlines keep in sight a region that is thinner still.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"image/color"
+	"math"
 	"slices"
 
 	"github.com/knothe-maps/knothe/internal/human"
@@ -63,6 +64,11 @@ func (r predictedRow) centred() predictedRow {
 	return predictedRow{x: r.x, observed: r.observed - r.median, inner: less(r.inner), outer: less(r.outer)}
 }
 
+func (r predictedRow) log10() predictedRow {
+	ends := func(s span) span { return span{math.Log10(s.lo), math.Log10(s.hi)} }
+	return predictedRow{x: r.x, observed: math.Log10(r.observed), median: math.Log10(r.median), inner: ends(r.inner), outer: ends(r.outer)}
+}
+
 // predictedRows returns the rows that can be drawn, from left to right.
 func predictedRows(s Series) []predictedRow {
 	const enoughReplicates = 1000
@@ -95,6 +101,10 @@ func bandPanel(x axis, label string, rows []predictedRow) panel {
 	for _, r := range rows {
 		y = y.join(r.outer)
 	}
+	isLogarithmic := y.lo > 0 && newSample(mapped(rows, func(r predictedRow) float64 { return r.median })).spansDecades()
+	if isLogarithmic {
+		rows, observed.y, y = mapped(rows, predictedRow.log10), mapped(observed.y, math.Log10), span{math.Log10(y.lo), math.Log10(y.hi)}
+	}
 	x.span = spanOf(observed.x).padded(0.04)
 	points := dots(ink, 2.5, observed)
 	if len(rows) > fewRows {
@@ -105,7 +115,7 @@ func bandPanel(x axis, label string, rows []predictedRow) panel {
 		draw = bars(x.span.length() / float64(max(3*places, 60)))
 	}
 	rows = thin(rows, mostBands)
-	return panel{x: x, y: axis{label: label, span: y.padded(0.06)}, marks: []mark{
+	return panel{x: x, y: axis{label: label, span: y.padded(0.06), logarithmic: isLogarithmic}, marks: []mark{
 		draw(paleBlue, rows, func(r predictedRow) span { return r.outer }),
 		draw(blue, rows, func(r predictedRow) span { return r.inner }),
 		draw(darkBlue, rows, func(r predictedRow) span { return span{r.median, r.median} }),

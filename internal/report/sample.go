@@ -64,7 +64,7 @@ func (s sample) extent() span {
 
 // spansDecades reports whether the sample reads better by its logarithms.
 func (s sample) spansDecades() bool {
-	return !s.empty() && s.sorted[0] > 0 && s.quantile(0.95) > 10*s.quantile(0.5) && s.quantile(0.5) > 10*s.quantile(0.05)
+	return !s.empty() && s.sorted[0] > 0 && s.quantile(0.95) > 5*s.quantile(0.5) && s.quantile(0.95) > 100*s.quantile(0.05)
 }
 
 func (s sample) log10() sample { return newSample(mapped(s.values, math.Log10)) }

@@ -13,13 +13,17 @@ import (
 )
 
 // appendNumbers writes a JSON list.
-func appendNumbers(dst []byte, values []float64) []byte {
+func appendNumbers(dst []byte, values []float64, areWhole bool) []byte {
 	dst = append(dst, '[')
 	for i, v := range values {
 		if i > 0 {
 			dst = append(dst, ", "...)
 		}
-		dst = appendNumber(dst, v)
+		if areWhole {
+			dst = strconv.AppendInt(dst, int64(v), 10)
+		} else {
+			dst = appendNumber(dst, v)
+		}
 	}
 	return append(dst, ']')
 }

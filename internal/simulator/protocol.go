@@ -19,7 +19,8 @@ import (
 type Parameter struct {
 	Name string
 	// Len is 0 for a scalar, and otherwise the length of a vector.
-	Len int
+	Len     int
+	IsWhole bool
 }
 
 func encodeRequest(id int, parameters []Parameter, x []float64) []byte {
@@ -30,11 +31,11 @@ func encodeRequest(id int, parameters []Parameter, x []float64) []byte {
 		}
 		name, _ := json.Marshal(p.Name) // Every string can be marshalled.
 		line = append(append(line, name...), ": "...)
+		values := appendNumbers(nil, x[:max(p.Len, 1)], p.IsWhole)
 		if p.Len == 0 {
-			line = appendNumber(line, x[0])
-		} else {
-			line = appendNumbers(line, x[:p.Len])
+			values = values[1 : len(values)-1]
 		}
+		line = append(line, values...)
 		x = x[max(p.Len, 1):]
 	}
 	return append(line, "}}\n"...)

@@ -23,7 +23,7 @@ func (m *remoteModel) request(x []float64) []byte {
 		if i > 0 {
 			request = append(request, ", "...)
 		}
-		request, x = appendNumbers(request, x[:size]), x[size:]
+		request, x = appendNumbers(request, x[:size], false), x[size:]
 	}
 	return append(request, "]}"...)
 }

@@ -30,7 +30,7 @@ func (t *Table) Numbers(column int) ([]float64, error) {
 func (t *Table) IsText(column int) bool {
 	balance := 0
 	for _, r := range t.rows {
-		if cell := r.cell(column); classify(cell) != notNumber {
+		if cell := r.cell(column); classify(cell) != notNumber || isLimit(cell) {
 			balance++
 		} else if !isMissing(cell) {
 			balance--
@@ -81,6 +81,8 @@ func (t *Table) decimalMark(column int) (byte, error) {
 	}
 	seen := t.columnMarks(column)
 	switch {
+	case seen.has(notNumber) && isLimit(t.Text(seen.row(notNumber), column)):
+		return 0, t.cellError(seen.row(notNumber), column, `is a limit, which only a column under "observations" may hold`)
 	case seen.has(notNumber):
 		return 0, t.cellError(seen.row(notNumber), column, "is not a number; leave a missing value empty, or write NA")
 	case seen.has(withPoint) && seen.has(withComma):

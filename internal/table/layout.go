@@ -46,8 +46,8 @@ func sampleOf(records iter.Seq[record]) []record {
 	return sample
 }
 
-// isValue reports whether a cell is a number or a date in any convention.
-func isValue(cell string) bool { return classify(cell) != notNumber || IsDate(cell) }
+// isValue reports whether a cell is a number, a limit or a date in any convention.
+func isValue(cell string) bool { return classify(cell) != notNumber || isLimit(cell) || IsDate(cell) }
 
 // A shape describes the typical row of data in a sample.
 type shape struct {
@@ -122,14 +122,6 @@ const (
 	rankPlain
 )
 
-// isUnits reports whether each cell of a row stands in brackets, like "(mg)".
-func isUnits(r record) bool {
-	return !slices.ContainsFunc(r.cells, func(cell string) bool {
-		bracketed := len(cell) >= 2 && slices.Contains([]string{"()", "[]"}, cell[:1]+cell[len(cell)-1:])
-		return cell != "" && !bracketed
-	})
-}
-
 // findLayout takes as header the row above the data that has the most expected
 // names; failing that, the one that looks most like a header; failing that, the
 // last. Rows below the first sound row of data are never candidates, so no
@@ -149,6 +141,9 @@ func findLayout(sample []record, sep separator, expected map[string]bool) layout
 		}
 		// Of rows that may be damaged data, and in a table with no values, the first is the header.
 		laterWins := rank == bestRank && rank != rankNumbered && s.width > 0
+		if best.header == i-1 && bestRank == rankPlain && s.width > 1 && isBareUnits(r) && found <= best.found {
+			continue
+		}
 		if found > best.found || found == best.found && (rank > bestRank || laterWins) {
 			best, bestRank = layout{header: i, found: found}, rank
 		}
@@ -164,6 +159,8 @@ func countExpected(r record, expected map[string]bool) int {
 	found := map[string]bool{}
 	for _, cell := range r.cells {
 		if k := key(cell); expected[k] {
+			found[k] = true
+		} else if k = key(withoutUnit(cell)); expected[k] {
 			found[k] = true
 		}
 	}

@@ -14,6 +14,7 @@ import (
 type source struct {
 	records   iter.Seq[record]
 	separator separator
+	sheet     string
 }
 
 func sourcesOf(path string, data []byte) ([]source, error) {
@@ -46,6 +47,10 @@ func parse(path string, data []byte, expected []string) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
+	return tableOf(path, sources, expected)
+}
+
+func tableOf(path string, sources []source, expected []string) (*Table, error) {
 	from, best, err := choose(path, sources, expected)
 	if err != nil {
 		return nil, err
@@ -68,7 +73,11 @@ func parse(path string, data []byte, expected []string) (*Table, error) {
 	if err := checkWidths(path, &header, rows, from.separator); err != nil {
 		return nil, err
 	}
-	return newTable(path, header, rows, from.separator), nil
+	t := newTable(path, header, rows, from.separator)
+	if from.separator == grid && len(sources) > 1 {
+		t.chosenSheet = from.sheet
+	}
+	return t, nil
 }
 
 // choose returns the source that reads best as a table.
@@ -138,6 +147,9 @@ func tooWide(path string, r record) error {
 func dataRows(records []record) []record {
 	rows := slices.DeleteFunc(records, func(r record) bool { return r.comment })
 	if len(rows) > 0 && isUnits(rows[0]) && !strings.ContainsAny(strings.Join(rows[0].cells, ""), "0456789") {
+		return rows[1:]
+	}
+	if len(rows) > 1 && isBareUnits(rows[0]) && headsValues(rows[0], rows[1:]) {
 		return rows[1:]
 	}
 	return rows

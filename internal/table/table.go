@@ -19,12 +19,15 @@ import (
 // asked for, so that columns nobody uses may hold anything. It is safe for
 // concurrent use.
 type Table struct {
-	path       string
-	headerLine int
-	names      []string
-	byKey      map[string][]int
-	rows       []record
-	separator  separator
+	path        string
+	headerLine  int
+	names       []string
+	byKey       map[string][]int
+	rows        []record
+	separator   separator
+	chosenSheet string
+	// byBareKey finds the names that end in a unit, without it.
+	byBareKey map[string][]int
 	// marks is what the whole table shows about its decimal mark.
 	marks func() markEvidence
 }
@@ -45,15 +48,21 @@ func Parse(path string, data []byte, expected ...string) (*Table, error) {
 }
 
 func newTable(path string, header record, rows []record, sep separator) *Table {
-	t := &Table{path: path, headerLine: header.line, rows: rows, separator: sep, byKey: map[string][]int{}}
+	t := &Table{path: path, headerLine: header.line, rows: rows, separator: sep, byKey: map[string][]int{}, byBareKey: map[string][]int{}}
 	for column, name := range header.cells {
 		name = unguard(name)
 		t.names = append(t.names, name)
 		t.byKey[key(name)] = append(t.byKey[key(name)], column)
+		if bare := key(withoutUnit(name)); bare != "" {
+			t.byBareKey[bare] = append(t.byBareKey[bare], column)
+		}
 	}
 	t.marks = sync.OnceValue(t.tableMarks)
 	return t
 }
+
+// ChosenSheet names the sheet that Read took from among several, and is otherwise empty.
+func (t *Table) ChosenSheet() string { return t.chosenSheet }
 
 // Path returns the file that the table came from.
 func (t *Table) Path() string { return t.path }
@@ -97,7 +106,12 @@ func (t *Table) Column(name string) (int, error) {
 // matches prefers an exact spelling, so that n and N can both be columns.
 func (t *Table) matches(name string) []int {
 	loose := t.byKey[key(name)]
-	exact := slices.DeleteFunc(slices.Clone(loose), func(column int) bool { return t.names[column] != name })
+	if len(loose) == 0 {
+		loose = t.byBareKey[key(name)]
+	}
+	exact := slices.DeleteFunc(slices.Clone(loose), func(column int) bool {
+		return t.names[column] != name && (len(t.byKey[key(name)]) > 0 || withoutUnit(t.names[column]) != name)
+	})
 	if len(exact) > 0 {
 		return exact
 	}

@@ -169,7 +169,7 @@ func TestFaultsNameTheLineAndTheCause(t *testing.T) {
 		"t x y\n1 2 3\n2 4\n3 4 5\n":  `data.csv:3: expected 3 cells in the row but found 2`,
 		"t,y\n1,l2\n2,3\n3,4\n":       `data.csv:2: "l2" in column "y" is not a number`,
 		"t,y\none,two\n2,3\n3,4\n":    `data.csv:2: "one" in column "t" is not a number`,
-		"Title\n\nt,y\n1,2\n2,<0.1\n": `data.csv:5: "<0.1" in column "y" is not a number`,
+		"Title\n\nt,y\n1,2\n2,<0.1\n": `data.csv:5: "<0.1" in column "y" is a limit`,
 		"t,y\n1,2\n#DIV/0!,3\n":       `data.csv:3: "#DIV/0!" in column "t" is not a number`,
 		"t,y\n1,0x10\n2,1_0\n":        `data.csv:2: "0x10" in column "y" is not a number`,
 		"t,y\n1,1e999\n":              `data.csv:2: "1e999" in column "y" is not a finite number`,

@@ -1,9 +1,11 @@
 package table
 
 import (
+	"archive/zip"
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"regexp"
 	"slices"
 	"strconv"
@@ -13,6 +15,47 @@ import (
 
 	"github.com/knothe-maps/knothe/internal/input"
 )
+
+// ReadSheet is Read for one sheet of a workbook.
+func ReadSheet(path, sheet string, expected ...string) (*Table, error) {
+	data, err := input.ReadFile(path, input.MaxFileBytes)
+	if err != nil {
+		return nil, err
+	}
+	sheets, err := sheetsOf(path, data)
+	if err != nil {
+		return nil, err
+	}
+	var names []string
+	for _, s := range sheets {
+		if names = append(names, s.sheet); strings.EqualFold(trim(s.sheet), trim(sheet)) {
+			return tableOf(path, []source{s}, expected)
+		}
+	}
+	return nil, input.Errorf(path, 0, "there is no sheet %s with cells in view; the workbook has %s", input.Quote(sheet), quoteAll(names))
+}
+
+var errTooManyCells = fmt.Errorf("the workbook passes the limit of %d cells; save the table as CSV", input.MaxWorkbookCells)
+
+// hasTooManyCells counts the tags of values, which is many times faster than parsing them.
+func hasTooManyCells(data []byte) bool {
+	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
+	if err != nil {
+		return false
+	}
+	cells, unread, chunk := 0, input.MaxFileBytes, make([]byte, 1<<20)
+	for _, part := range archive.File {
+		if !strings.Contains(part.Name, "worksheets/") {
+			continue
+		}
+		text, err := part.Open()
+		for n := 0; err == nil && unread > 0 && cells <= input.MaxWorkbookCells; unread -= n {
+			n, err = io.ReadFull(text, chunk)
+			cells += bytes.Count(chunk[:n], []byte("</c>"))
+		}
+	}
+	return cells > input.MaxWorkbookCells
+}
 
 // sheetsOf returns the visible sheets of an xlsx workbook.
 func sheetsOf(path string, data []byte) (sheets []source, err error) {
@@ -25,6 +68,9 @@ func sheetsOf(path string, data []byte) (sheets []source, err error) {
 			err = input.Errorf(path, 0, "cannot read the file as an xlsx workbook: %w", err)
 		}
 	}()
+	if hasTooManyCells(data) {
+		return nil, errTooManyCells
+	}
 	file, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{
 		RawCellValue: true, UnzipSizeLimit: input.MaxFileBytes, UnzipXMLSizeLimit: input.MaxFileBytes,
 	})
@@ -46,7 +92,7 @@ func sheetsOf(path string, data []byte) (sheets []source, err error) {
 			return nil, fmt.Errorf("sheet %s: %w", input.Quote(name), err)
 		}
 		if len(records) > 0 {
-			sheets = append(sheets, source{records: slices.Values(records), separator: grid})
+			sheets = append(sheets, source{records: slices.Values(records), separator: grid, sheet: name})
 		}
 	}
 	if len(sheets) == 0 {
@@ -112,7 +158,7 @@ func (w *workbook) rawRecords(sheet string) ([]record, error) {
 			return nil, err
 		}
 		if w.cells += len(cells); w.cells > input.MaxWorkbookCells || line > excelize.TotalRows {
-			return nil, fmt.Errorf("the workbook passes the limit of %d cells; save the table as CSV", input.MaxWorkbookCells)
+			return nil, errTooManyCells
 		}
 		for i, cell := range cells {
 			cells[i] = trim(cell)

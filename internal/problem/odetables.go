@@ -1,0 +1,212 @@
+package problem
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/knothe-maps/knothe/internal/expr"
+	"github.com/knothe-maps/knothe/internal/human"
+	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/ode"
+)
+
+const (
+	amountColumn = "amount"
+
+	linear, previous, next = "linear", "previous", "next"
+)
+
+// A forcing is a column as a function of time. It is constant beyond the ends.
+type forcing struct {
+	times, values []float64
+	between       string
+}
+
+func (f *forcing) at(t float64) float64 {
+	switch i, isKnot := slices.BinarySearch(f.times, t); {
+	case math.IsNaN(t):
+		return t
+	case i == len(f.times):
+		return f.values[i-1]
+	case isKnot, i == 0, f.between == next:
+		return f.values[i]
+	case f.between == previous:
+		return f.values[i-1]
+	default:
+		return f.values[i-1] + (f.values[i]-f.values[i-1])*(t-f.times[i-1])/(f.times[i]-f.times[i-1])
+	}
+}
+
+// tabulatedTimes are where the solver must stop.
+func (g *group) tabulatedTimes() (times []float64) {
+	for _, dose := range g.doses {
+		times = append(times, dose.Time)
+	}
+	for _, f := range g.forcings {
+		times = append(times, f.times...)
+	}
+	slices.Sort(times)
+	return slices.Compact(times)
+}
+
+func (spec *odeSpec) declareForcings() error {
+	entries, err := spec.keys["inputs"].entries()
+	for i := 0; i < len(entries) && err == nil; i++ {
+		err = spec.names.declare(entries[i].key, forcingRole, formula{field: entries[i]})
+	}
+	return err
+}
+
+// A timeTable gives a number at some times, for each group or for all alike.
+type timeTable struct {
+	*dataset
+	keys  map[string]field
+	value *column
+	// rows holds those of each group that have a value, in order of time.
+	rows [][]int
+}
+
+func (l *loader) readTimeTable(f field, valueColumn string, otherKeys ...string) (t timeTable, err error) {
+	spec := l.ode
+	if t.dataset, t.keys, err = l.readDataset(f, []string{spec.timeColumn, valueColumn, spec.groupColumn}, otherKeys...); err != nil {
+		return t, err
+	}
+	name, origin := spec.timeColumn, ""
+	if !t.has(name) && t.has(timeName) {
+		name = timeName
+	}
+	if index, err := t.Column(name); err == nil && t.HasDates(index) {
+		if origin = l.firstDate(); origin == "" {
+			return t, f.errorf(`%s has dates, but the ODE's time has none; give a date as "start"`, t.Path())
+		}
+	}
+	if t.time, err = t.column(f, name, origin); err != nil {
+		return t, err
+	}
+	if t.value, err = t.column(f, valueColumn, ""); err != nil {
+		return t, err
+	}
+	var given []int
+	for row, value := range t.value.values {
+		if !math.IsNaN(value) && math.IsNaN(t.time.values[row]) {
+			return t, t.cellErrorf(t.time, row, "leaves a value without its time")
+		} else if !math.IsNaN(value) {
+			given = append(given, row)
+		}
+	}
+	slices.SortStableFunc(given, func(a, b int) int { return cmp.Compare(t.time.values[a], t.time.values[b]) })
+	t.rows, err = l.rowsOfGroups(t.dataset, given)
+	return t, err
+}
+
+// firstDate is the date at the time 0, if times are dates.
+func (l *loader) firstDate() string {
+	if l.ode.startDate != "" || l.data == nil || !l.data.HasDates(l.data.time.index) {
+		return l.ode.startDate
+	}
+	return l.data.Text(max(0, slices.Index(l.data.time.values, 0)), l.data.time.index)
+}
+
+func (l *loader) rowsOfGroups(d *dataset, rows []int) ([][]int, error) {
+	spec := l.ode
+	if spec.groupColumn == "" || !d.has(spec.groupColumn) {
+		return slices.Repeat([][]int{rows}, len(spec.groups)), nil
+	}
+	column, err := d.Column(spec.groupColumn)
+	if err != nil {
+		return nil, err
+	}
+	byLabel, parted := map[string][]int{}, make([][]int, len(spec.groups))
+	for _, row := range rows {
+		label := d.Label(row, column)
+		byLabel[label] = append(byLabel[label], row)
+	}
+	for i, g := range spec.groups {
+		parted[i] = byLabel[g.label]
+		delete(byLabel, g.label)
+	}
+	if stray := slices.Sorted(maps.Keys(byLabel)); len(stray) > 0 && stray[0] == "" {
+		return nil, input.Errorf(d.Path(), d.Line(byLabel[""][0]), "the row has no group: its cell in column %s is empty", input.Quote(spec.groupColumn))
+	} else if len(stray) > 0 {
+		l.notef("%s has rows for %s, which is no group of the data; they are left out", d.Path(), human.List(stray))
+	}
+	return parted, nil
+}
+
+func (l *loader) readDoses() error {
+	spec := l.ode
+	entries, err := spec.keys["doses"].entries()
+	if err != nil {
+		return err
+	}
+	for _, f := range entries {
+		s := spec.state(f.key)
+		if s == nil {
+			return f.errorf("%s gets doses, but is no state%s", input.Quote(f.key), expr.Suggest(f.key, spec.stateNames()))
+		}
+		t, err := l.readTimeTable(f, amountColumn)
+		if err != nil {
+			return err
+		}
+		for i, g := range spec.groups {
+			for _, row := range t.rows[i] {
+				if err := spec.checkTime(t.dataset, row); err != nil {
+					return err
+				}
+				g.doses = append(g.doses, ode.Dose{Time: t.time.values[row], Amount: t.value.values[row], State: s.index})
+			}
+			slices.SortStableFunc(g.doses, func(a, b ode.Dose) int { return cmp.Compare(a.Time, b.Time) })
+		}
+	}
+	return nil
+}
+
+func (l *loader) readForcings() error {
+	for _, s := range l.names.byRole[forcingRole] {
+		t, err := l.readTimeTable(s.field, s.name, "between")
+		if err != nil {
+			return err
+		}
+		between, err := t.keys["between"].choice(linear, previous, next)
+		if err != nil {
+			return err
+		}
+		for i, g := range l.ode.groups {
+			f, err := t.forcing(t.rows[i], cmp.Or(between, linear))
+			if err != nil {
+				return err
+			} else if len(f.times) == 0 {
+				return s.errorf("%s has no value of %s%s", t.Path(), input.Quote(s.name), strings.Repeat(" in the group "+input.Quote(g.label), min(1, len(g.rows))))
+			}
+			if f.times[0] > l.ode.start && between != next || f.times[len(f.times)-1] < l.lastTime(g) && between != previous {
+				l.notef("%s does not cover the whole solve, so %s keeps its first value before its rows, and its last after them", t.Path(), input.Quote(s.name))
+			}
+			g.forcings = append(g.forcings, f)
+		}
+	}
+	return nil
+}
+
+func (l *loader) lastTime(g *group) float64 {
+	if g.rows == nil {
+		return l.ode.end
+	}
+	last := slices.MaxFunc(g.rows, func(a, b int) int { return cmp.Compare(l.data.time.values[a], l.data.time.values[b]) })
+	return l.data.time.values[last]
+}
+
+func (t timeTable) forcing(rows []int, between string) (forcing, error) {
+	f := forcing{between: between}
+	for i, row := range rows {
+		time, value := t.time.values[row], t.value.values[row]
+		if i == 0 || time != t.time.values[rows[i-1]] {
+			f.times, f.values = append(f.times, time), append(f.values, value)
+		} else if value != t.value.values[rows[i-1]] {
+			return f, t.cellErrorf(t.value, row, "differs from line %d, which has the same time", t.Line(rows[i-1]))
+		}
+	}
+	return f, nil
+}
