@@ -46,7 +46,7 @@ func parseMatrix(path string, data []byte) (*Table, error) {
 			from, best = s, l
 		}
 	}
-	records, err := collect(path, from.records)
+	records, err := from.collect(path)
 	if err != nil {
 		return nil, err
 	}

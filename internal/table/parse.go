@@ -12,7 +12,9 @@ import (
 // A source is one way to see a file as records: text cut at one separator, or
 // one sheet of a workbook.
 type source struct {
-	records   iter.Seq[record]
+	records iter.Seq[record]
+	// text is empty for a sheet.
+	text      string
 	separator separator
 	sheet     string
 }
@@ -37,7 +39,7 @@ func sourcesOf(path string, data []byte) ([]source, error) {
 	}
 	var sources []source
 	for _, sep := range candidates {
-		sources = append(sources, source{records: split(text, sep, input.MaxTableColumns+1), separator: sep})
+		sources = append(sources, source{records: split(text, sep, input.MaxTableColumns+1, false), text: text, separator: sep})
 	}
 	return sources, nil
 }
@@ -55,7 +57,7 @@ func tableOf(path string, sources []source, expected []string) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	records, err := collect(path, from.records)
+	records, err := from.collect(path)
 	if err != nil {
 		return nil, err
 	}
@@ -118,25 +120,31 @@ func sampleBytes(sample []record) int {
 	return bytes
 }
 
-// collect returns at least one record.
-func collect(path string, records iter.Seq[record]) ([]record, error) {
-	var all []record
-	widest := 0
+// collect returns at least one record. A long text is measured first, lest one past the limits fill the memory.
+func (s source) collect(path string) (all []record, err error) {
+	if len(s.text) > input.MaxTableRows {
+		if err := withinLimits(path, split(s.text, s.separator, input.MaxTableColumns+1, true), func(record) {}); err != nil {
+			return nil, err
+		}
+	}
+	if err = withinLimits(path, s.records, func(r record) { all = append(all, r) }); err == nil && len(all) == 0 {
+		err = input.Errorf(path, 0, "the table is empty")
+	}
+	return all, err
+}
+
+func withinLimits(path string, records iter.Seq[record], visit func(record)) error {
+	rows, widest := 0, 0
 	for r := range records {
 		if len(r.cells) > input.MaxTableColumns {
-			return nil, tooWide(path, r)
+			return tooWide(path, r)
 		}
-		widest = max(widest, len(r.cells))
-		if len(all) >= input.MaxTableRows || (len(all)+1)*widest > input.MaxTableCells {
-			return nil, input.Errorf(path, r.line, "the table passes the limit of %d rows or %d cells",
-				input.MaxTableRows, input.MaxTableCells)
+		if rows, widest = rows+1, max(widest, len(r.cells)); rows > input.MaxTableRows || rows*widest > input.MaxTableCells {
+			return input.Errorf(path, r.line, "the table passes the limit of %d rows or %d cells", input.MaxTableRows, input.MaxTableCells)
 		}
-		all = append(all, r)
+		visit(r)
 	}
-	if len(all) == 0 {
-		return nil, input.Errorf(path, 0, "the table is empty")
-	}
-	return all, nil
+	return nil
 }
 
 func tooWide(path string, r record) error {

@@ -86,12 +86,15 @@ type splitter struct {
 }
 
 // split yields the records of text. It stops reading a row at most cells.
-func split(text string, sep separator, most int) iter.Seq[record] {
+// If they are transient, each overwrites the cells of the last.
+func split(text string, sep separator, most int, areTransient bool) iter.Seq[record] {
 	return func(yield func(record) bool) {
 		s := splitter{rest: text, line: 1, separator: sep}
-		for width := 1; s.rest != ""; {
-			r := s.record(width, most)
-			width = len(r.cells)
+		for r := (record{}); s.rest != ""; {
+			if !areTransient {
+				r.cells = make([]string, max(1, len(r.cells)))
+			}
+			r = s.record(r.cells[:0], most)
 			if r.width() > 0 && !yield(r) {
 				return
 			}
@@ -99,9 +102,9 @@ func split(text string, sep separator, most int) iter.Seq[record] {
 	}
 }
 
-func (s *splitter) record(likelyWidth, most int) record {
+func (s *splitter) record(room []string, most int) record {
 	s.skipPadding()
-	r := record{line: s.line, cells: make([]string, 0, likelyWidth), comment: isComment(s.rest)}
+	r := record{line: s.line, cells: room, comment: isComment(s.rest)}
 	if r.comment {
 		line, after, _ := strings.Cut(s.rest, "\n")
 		inner := splitter{rest: strings.TrimLeft(line, "#"), separator: s.separator}

@@ -243,3 +243,30 @@ func TestMatrix(t *testing.T) {
 		}
 	}
 }
+
+func TestUnitsAreNoDataAndNoPartOfAName(t *testing.T) {
+	for text, rows := range map[string]int{
+		"Dose (mg),Response (%)\n1,2\n3,4\n": 2, "dose,response\nmg/kg,%\n1,2\n": 1, "dose;response\nµmol L-1;°C\n1;2\n": 1,
+		"Trial 7\ndose,response [%]\nh,\n1,2\n": 1, "site,dose,response\nA,,\nK,1,2\n": 2, "dose,response\noops,%\n1,2\n": 2,
+	} {
+		for _, expected := range [][]string{nil, {"dose", "response"}} {
+			if expected == nil && strings.Contains(text, "oops") {
+				continue
+			}
+			table, err := parse("data.csv", []byte(text), expected)
+			if err != nil || table.Len() != rows || !table.Has("dose") || !table.Has("response") {
+				t.Errorf("%q, expecting %q: got %+v, %v", text, expected, table, err)
+			}
+		}
+	}
+	table, err := parse("data.csv", []byte("Dose (mg),Dose (g),t,t (h)\n1,2,3,4\n"), nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if column, err := table.Column("t"); column != 2 || err != nil {
+		t.Errorf("t is column %d, %v", column, err)
+	}
+	if _, err := table.Column("dose"); err == nil {
+		t.Error("an ambiguous name was taken")
+	}
+}
