@@ -89,10 +89,12 @@ func (s searcher) followStrays(ctx context.Context) error {
 
 func (s searcher) climbFrom(p history.Point) modes.Climb { return modes.ClimbFrom(p.Z, s.LogResult(p)) }
 
+func (s searcher) knowsSeveral() bool { return len(s.Base().Map.Components())+len(s.Found) > 1 }
+
 // wantsWave says that a recent one found a heavy mode. Several modes are worth a further try.
 func (s searcher) wantsWave() bool {
 	patience := 2
-	if len(s.Base().Map.Components())+len(s.Found) > 1 {
+	if s.knowsSeveral() {
 		patience++
 	}
 	return s.Waves < mostWaves && s.Fruitless < patience
@@ -153,6 +155,7 @@ func (s searcher) train(ctx context.Context) (*emulate.Emulator, error) {
 // ground are returned to go on from there, the highest first.
 func (s searcher) rehearse(starts []history.Point, e *emulate.Emulator, known *layer.Mixture) (kept []modes.Climb) {
 	// Far from its points an emulator has many low hills of its own, and rounds off real ones.
+	// So where there are several modes, the model has the last word on the highest of the low hills.
 	const leastLogShare = -12
 	best, centres := s.bestHeight(), proposal.Centres(known)
 	rehearsed := list.Map(starts, func(p history.Point) modes.Climb {
@@ -167,11 +170,16 @@ func (s searcher) rehearse(starts []history.Point, e *emulate.Emulator, known *l
 	})
 	for _, c := range order.FallingBy(rehearsed, func(c modes.Climb) float64 { return c.Height }) {
 		isApart := nearest.Square(c.Centre, list.Map(kept, func(c modes.Climb) []float64 { return c.Centre })) > 0.05*nearest.Square(c.Centre, centres)
-		if c.Mode != nil && c.Mode.LogMass > s.logMass()+leastLogShare && !isInBulk(known, c.Centre) && isApart {
+		if c.Mode == nil || isInBulk(known, c.Centre) || !isApart {
+			continue
+		}
+		if c.Mode.LogMass > s.logMass()+leastLogShare {
 			kept = append(kept, modes.NewCautiousClimb(c.Centre))
 			if i := slices.IndexFunc(starts, func(p history.Point) bool { return slices.Equal(p.Z, c.Centre) }); i >= 0 {
 				kept[len(kept)-1] = s.climbFrom(starts[i])
 			}
+		} else if s.knowsSeveral() && len(kept) == 0 {
+			kept = append(kept, modes.NewClimb(c.Centre))
 		}
 	}
 	return kept
