@@ -3,25 +3,16 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"log/slog"
-	"math"
 	"os"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
-	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/internal/input"
-	"github.com/knothe-maps/knothe/internal/mapfile"
-	"github.com/knothe-maps/knothe/internal/outdir"
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/internal/program"
 	"github.com/knothe-maps/knothe/internal/queue"
-	"github.com/knothe-maps/knothe/internal/results"
-	"github.com/knothe-maps/knothe/pkg/artifact"
-	"github.com/knothe-maps/knothe/pkg/infer"
 )
 
 // heldPredictions is 32 MB of them. Further ones are read from the store when they are needed.
@@ -32,6 +23,7 @@ type runFlags struct {
 	seed                seedFlag
 	ess, maxEvaluations int
 	accuracy            float64
+	eager, interim      bool
 }
 
 func newRun() *cobra.Command {
@@ -53,6 +45,8 @@ The same command again resumes a run that was stopped, and a higher --ess or
 	command.Flags().Var(program.Positive(&f.accuracy), "accuracy", "stop once each mean is known to within this many posterior standard deviations, in place of an ESS")
 	command.MarkFlagsMutuallyExclusive("ess", "accuracy")
 	command.Flags().Var(program.Count(&f.maxEvaluations, 1), "max-evaluations", "a hard cap on the distinct points evaluated")
+	command.Flags().BoolVar(&f.eager, "eager", false, "keep a large pool busy by planning from the runs that have arrived; the draws then depend on timing")
+	command.Flags().BoolVar(&f.interim, "interim", false, "run no model, and write what is known so far to DIR/interim; the run itself may go on meanwhile")
 	f.addFlags(command, defaultOut, "write the results to this `DIR`")
 	return withArguments(command, problemArgument)
 }
@@ -70,11 +64,11 @@ func (f *runFlags) run(command *cobra.Command, path string) error {
 	if p.Event != "" && options.Accuracy > 0 {
 		return input.Errorf(path, 0, "an accuracy of the means does not apply to an event; set its ess")
 	}
-	options.HeldPredictions = heldPredictions
+	options.HeldPredictions, options.Eager, options.Interim = heldPredictions, options.Eager || f.eager, f.interim
 	collectOftenIfLarge(p)
 	options.MaxEvaluations = cmp.Or(f.maxEvaluations, options.MaxEvaluations)
 	return f.perform(command, job{
-		input: path, seed: options.Seed, prefix: "runs/" + p.RunHash(options), model: modelOf(p, f.slots), tryModel: p.TryModel,
+		input: path, seed: options.Seed, prefix: "runs/" + p.RunHash(options), model: modelOf(p, f.slots), tryModel: p.TryModel, isInterim: f.interim,
 		work: func(ctx context.Context, ss *session) error { return ss.infer(ctx, p, options) },
 	})
 }
@@ -104,71 +98,4 @@ func modelOf(p *problem.Problem, slots int) queue.Model {
 		Fingerprint: p.Fingerprint, Name: p.Path, Slots: min(slots, p.Slots(slots)),
 		Open: func() (queue.Evaluator, error) { return p.NewModel(slog.Default()), nil },
 	}
-}
-
-func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.Options) error {
-	solve, kind := infer.Posterior, artifact.PosteriorMap
-	if p.Event != "" {
-		solve, kind = infer.Event, artifact.EventMap
-	}
-	meter := ss.attach(&options, kind)
-	result, err := solve(ctx, p.Infer(), options)
-	if missed, ok := errors.AsType[*infer.NoEventError](err); ok {
-		return describeMiss(p, missed)
-	} else if err != nil {
-		return err
-	}
-	meter.reportReuse(len(result.Points))
-	ss.showOwnWork("results")
-
-	quantities, err := quantitiesOf(ctx, p, result)
-	if err != nil {
-		return err
-	}
-	summary := results.Summarize(result, quantities, p.Event)
-	draws := results.WithDerived(quantities, result.Draws)
-	files := []outdir.File{{Name: results.DrawsFile, Write: draws.WriteCSV}, evaluationsFile(p, result.Points)}
-	if result.Map != nil {
-		text, err := mapfile.Encode(kind, p.Parameters, result)
-		if err != nil {
-			return err
-		}
-		file, err := ss.keepMap(ctx, text)
-		if err != nil {
-			return err
-		}
-		files = append(files, file)
-	}
-	predicted, err := predictedDraws(ctx, p, result, options.Seed)
-	if err != nil {
-		return err
-	} else if len(predicted) > 0 {
-		files = append(files, predictionsFile(p, predicted, options.Seed))
-	}
-	summary.Warnings = append(misfitsOf(p, result, predicted, options.Seed), summary.Warnings...)
-	if err := ss.publish(inferenceReport(p, quantities, result, summary, draws, predicted, options.Seed), files...); err != nil {
-		return err
-	}
-	return ss.conclude(summary)
-}
-
-func describeMiss(p *problem.Problem, missed *infer.NoEventError) error {
-	closest := "The closest point was"
-	if value := p.EventValue(missed.Margin); !math.IsNaN(value) {
-		closest = fmt.Sprintf("The closest value seen was %.6g, at", value)
-	}
-	return fmt.Errorf("%s: %w.\n%s %s", p.Event, missed, closest, describePoint(p, missed.Closest))
-}
-
-func describePoint(p *problem.Problem, x []float64) string {
-	assignments := make([]string, len(x))
-	for j, name := range p.Parameters.Names() {
-		assignments[j] = fmt.Sprintf("%s=%.4g", name, x[j])
-	}
-	return human.List(assignments)
-}
-
-func evaluationsFile(p *problem.Problem, points []infer.Point) outdir.File {
-	evaluations := results.Evaluations{Names: p.Parameters.Names(), Points: points, Event: p.Event != ""}
-	return outdir.File{Name: results.EvaluationsFile, Write: evaluations.WriteCSV}
 }

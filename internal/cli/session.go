@@ -44,6 +44,8 @@ type job struct {
 	// tryModel, if set, finds out whether the model can start here.
 	tryModel func(context.Context) error
 	work     func(context.Context, *session) error
+	// isInterim says that the job only reads the store. It has no queue.
+	isInterim bool
 }
 
 // session is a job under way.

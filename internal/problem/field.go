@@ -34,7 +34,7 @@ var sections = map[string][]string{
 	"ode":      {"initial", "equations", "time", "start", "end", "rtol", "atol", "let", "group", "doses", "inputs"},
 	"data":     {"file", "sheet"},
 	"umbridge": {"url", "name", "config", "returns", "concurrency"},
-	"settings": {"seed", "ess", "accuracy", "max_evaluations", "batch", "alpha", "degree", "on_failure", "schedule", "samples_per_layer"},
+	"settings": {"seed", "ess", "accuracy", "max_evaluations", "batch", "eager", "alpha", "degree", "on_failure", "schedule", "samples_per_layer"},
 }
 
 func (f field) given() bool { return f.node != nil }

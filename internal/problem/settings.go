@@ -63,6 +63,10 @@ func (l *loader) readSettings() error {
 		}
 		o.Alpha = &alpha
 	}
+	eager, err := keys["eager"].choice("false", "true")
+	if o.Eager = eager == "true"; err != nil {
+		return err
+	}
 	policy, err := keys["on_failure"].choice("warn", "reject")
 	if err != nil {
 		return err

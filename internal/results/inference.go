@@ -36,7 +36,7 @@ func Summarize(result *infer.Result, parameters Parameters, event string) Summar
 	s := Summary{
 		Kind: KindPosterior, Status: result.Status, Warnings: slices.Clone(result.Warnings),
 		Sampling: &Sampling{
-			Evaluations: len(result.Points), FailedEvaluations: Evaluations{Points: result.Points}.Failed(),
+			Evaluations: len(result.Points) - result.Reused, ReusedEvaluations: result.Reused, FailedEvaluations: Evaluations{Points: result.Points}.Failed(),
 			ESS: Number(result.ESS), ParetoK: Number(result.ParetoK), MapEfficiency: Number(result.MapEfficiency),
 			Accuracy: Number(result.Accuracy), DrawsFrom: result.DrawsFrom,
 		},

@@ -57,6 +57,7 @@ type Origin struct {
 type Sampling struct {
 	Evaluations       int          `json:"evaluations"`
 	FailedEvaluations int          `json:"failed_evaluations"`
+	ReusedEvaluations int          `json:"reused_evaluations"`
 	ESS               Number       `json:"ess"`
 	ParetoK           Number       `json:"pareto_k"`
 	MapEfficiency     Number       `json:"map_efficiency"`

@@ -49,9 +49,10 @@ func hasTooManyCells(data []byte) bool {
 			continue
 		}
 		text, err := part.Open()
-		for n := 0; err == nil && unread > 0 && cells <= input.MaxWorkbookCells; unread -= n {
+		for err == nil && unread > 0 && cells <= input.MaxWorkbookCells {
+			var n int
 			n, err = io.ReadFull(text, chunk)
-			cells += bytes.Count(chunk[:n], []byte("</c>"))
+			cells, unread = cells+bytes.Count(chunk[:n], []byte("</c>")), unread-n
 		}
 	}
 	return cells > input.MaxWorkbookCells

@@ -16,6 +16,8 @@ type Evaluation struct {
 type Result struct {
 	Index int
 	Evaluation
+	// Seconds is how long the model took, and 0 if that is not known.
+	Seconds float64
 }
 
 // Round is a set of points to evaluate, stored before any of them is sent out.

@@ -39,6 +39,8 @@ type Problem struct {
 	// Stochastic says that the model is random. Its likelihood, or that of its predictions,
 	// is then an unbiased estimate, and the randomness is integrated out.
 	Stochastic bool
+	// Version names the functions and their data. A Store that was written under another is refused.
+	Version string
 }
 
 // Options tune a run. The zero value suits most problems.
@@ -62,6 +64,18 @@ type Options struct {
 	Degree int
 	// RejectFailures declares that points where the model fails are impossible.
 	RejectFailures bool
+	// Guess is a point worth trying, with NaN for the parameters that it leaves open.
+	// It changes what a run costs, never its posterior.
+	Guess []float64
+	// Earlier is what a run with an empty Store may start from.
+	Earlier Earlier
+	// RetryFailed runs the model again at the failures in the Store.
+	RetryFailed bool
+	// Eager plans each round from the runs that have arrived, if the Evaluator is the
+	// coordinator's queue. The result then depends on timing.
+	Eager bool
+	// Interim runs no model and stores nothing. The result is what the Store tells so far.
+	Interim bool
 
 	// Schedule, if given, runs the paper's algorithm: one SoS layer for each of
 	// these temperatures, which rise to 1.
@@ -78,6 +92,18 @@ type Options struct {
 	// change of phase. Calls do not overlap.
 	Progress func(Progress)
 	task.Backend
+}
+
+// Earlier is knowledge of the same parameters from before a run. The caller vouches for its values.
+type Earlier struct {
+	// Store, if set, holds an earlier run. Its predictions are judged anew by Problem.Observe.
+	Store artifact.Store
+	// Prior is that run's, if it differs.
+	Prior Prior
+	// IsStale says that the model has changed since, so that only the run's map is of use.
+	IsStale bool
+	// Runs were made elsewhere. They train the emulator, and never count as draws.
+	Runs []Point
 }
 
 // Progress is the state of a run that is under way.

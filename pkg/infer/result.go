@@ -25,6 +25,8 @@ const (
 	Unreliable Status = "unreliable"
 	// Budget means that MaxEvaluations ran out first.
 	Budget Status = "budget"
+	// Interim means that the run has not ended.
+	Interim Status = "interim"
 )
 
 // Source says where a result's draws come from.
@@ -51,6 +53,8 @@ type Result struct {
 	Accuracy float64
 	// Points holds every distinct point evaluated, in order.
 	Points []Point
+	// Reused counts those among them that came from Options.Earlier.
+	Reused int
 	// ESS is the effective sample size of the final draws' weights.
 	ESS float64
 	// ParetoK is the shape of the weights' tail (Vehtari and others, 2024).

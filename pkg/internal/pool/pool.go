@@ -20,8 +20,7 @@ const (
 	// These limits bound the cost of planning a round.
 	mostRounds, mostPerRound = 10, 8192
 	// HeavyClip and GoalClip are the ranks at which weights are capped, on the way and at the goal.
-	HeavyClip = 25
-	GoalClip  = 8
+	HeavyClip, GoalClip = 25, 8
 )
 
 // Pool holds points with the mixture's density as their LogDensity.
