@@ -11,82 +11,82 @@ import (
 
 // repair begins a session: at a run's start, and whenever NATS may have lost
 // something. It makes the streams if need be, and starts an audit.
-func (r *round) repair(ctx context.Context) error {
-	r.catchingUp = true
-	return r.run.link.persist(ctx, func(ctx context.Context) (err error) {
-		r.doubt()
+func (p *period) repair(ctx context.Context) error {
+	p.catchingUp = true
+	return p.run.link.persist(ctx, func(ctx context.Context) (err error) {
+		p.doubt()
 		// The lease comes first, as a new inbox would rob the run's true owner.
-		if err := r.run.establish(ctx); err != nil {
+		if err := p.run.establish(ctx); err != nil {
 			return err
 		}
-		if r.queue, r.ackWait, err = r.run.streams.createQueue(ctx, r.route.queue); err != nil {
+		if p.queue, p.ackWait, err = p.run.streams.createQueue(ctx, p.route.queue); err != nil {
 			return err
 		}
-		if r.inbox, err = openInbox(ctx, r.run.link, r.route); err != nil {
+		if p.inbox, err = openInbox(ctx, p.run.link, p.route); err != nil {
 			return err
 		}
-		if err := r.adoptTasks(ctx); err != nil {
+		if err := p.adoptTasks(ctx); err != nil {
 			return err
 		}
-		r.run.callWorkers()
-		return r.audit(ctx)
+		p.run.callWorkers()
+		return p.audit(ctx)
 	})
 }
 
 // adoptTasks takes over what an earlier coordinator left in the queue, so that
 // evaluations that outlived it are not started again.
-func (r *round) adoptTasks(ctx context.Context) error {
-	if r.adopted {
+func (p *period) adoptTasks(ctx context.Context) error {
+	if p.adopted {
 		return nil
 	}
-	for message, err := range queuedTasks(ctx, r.queue, r.route) {
+	for message, err := range queuedTasks(ctx, p.queue, p.route) {
 		if err != nil {
 			return err
 		}
-		if t, err := decodeTask(message.Data); err != nil || !r.batch.adopt(t) {
-			r.withdraw(ctx, message.Subject)
+		if t, err := decodeTask(message.Data); (err != nil || !p.list.adopt(t)) && p.resuming {
+			p.withdraw(ctx, message.Subject)
 		}
 	}
-	r.adopted = true
+	p.adopted = p.resuming
 	return nil
 }
 
-func (r *round) auditIfDue(ctx context.Context, now time.Time) {
-	if now.Sub(r.audited) < r.run.config.Patience {
+func (p *period) auditIfDue(ctx context.Context, now time.Time) {
+	if now.Sub(p.audited) < p.run.config.Patience {
 		return
 	}
 	// A marker that is still out means that the inbox no longer delivers.
-	if r.marker != 0 && len(r.inbox.replies) == 0 || r.marker == 0 && r.run.link.attempt(ctx, r.audit) != nil {
-		r.doubt()
+	if p.marker != 0 && len(p.inbox.replies) == 0 || p.marker == 0 && p.run.link.attempt(ctx, p.audit) != nil {
+		p.doubt()
 	}
 }
 
 // audit looks for tasks that NATS has lost. One that has left its queue is
 // either lost or answered. To tell which, audit sends a marker after the replies:
 // what is still unanswered when the marker arrives is lost.
-func (r *round) audit(ctx context.Context) error {
+func (p *period) audit(ctx context.Context) error {
 	select {
-	case <-r.publisher.PublishAsyncComplete():
+	case <-p.publisher.PublishAsyncComplete():
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	if len(r.refused) > 0 {
-		slog.DebugContext(ctx, "tasks were refused, which this audit finds", "cause", <-r.refused)
+	if len(p.refused) > 0 {
+		slog.DebugContext(ctx, "tasks were refused, which this audit finds", "cause", <-p.refused)
 	}
-	info, err := r.queue.Info(ctx, jetstream.WithSubjectFilter(r.route.allTasks()))
+	info, err := p.queue.Info(ctx, jetstream.WithSubjectFilter(p.route.allTasks()))
 	if err != nil {
 		return err
 	}
-	for id, t := range r.batch.tasks {
-		t.absent = info.State.Subjects[r.route.taskSubject(id)] == 0
+	for id, t := range p.list.tasks {
+		t.absent = info.State.Subjects[p.route.taskSubject(id)] == 0
 	}
-	r.marker, r.audited = rand.Uint64()|1, time.Now()
-	return publishReply(ctx, r.run.link, r.route, replyMessage{task: r.marker})
+	p.marker, p.audited = rand.Uint64()|1, time.Now()
+	return publishReply(ctx, p.run.link, p.route, replyMessage{task: p.marker})
 }
 
-func (r *round) concludeAudit(ctx context.Context) {
-	r.marker, r.catchingUp = 0, false
-	if lost := r.batch.reclaimAbsent(); lost > 0 {
+func (p *period) concludeAudit(ctx context.Context) {
+	p.marker, p.catchingUp = 0, false
+	if lost := p.list.reclaimAbsent(); lost > 0 {
 		slog.WarnContext(ctx, "NATS has lost tasks; they are sent again", "tasks", lost)
 	}
 }

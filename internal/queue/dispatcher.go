@@ -1,15 +1,11 @@
 package queue
 
 import (
-	"cmp"
-	"context"
 	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
-
-	"github.com/knothe-maps/knothe/internal/tracing"
 )
 
 const (
@@ -31,10 +27,14 @@ type dispatcher struct {
 	publisher jetstream.JetStream
 	refused   chan error
 
-	// turn admits one batch at a time, and guards the rest.
+	mu sync.Mutex
+	// current is the period that takes submissions, if any.
+	current *period
+
+	// turn admits one period at a time, and guards the rest.
 	turn sync.Mutex
 	pace pace
-	// inbox is nil until the first batch, and whenever NATS is in doubt.
+	// inbox is nil until the first submission, and whenever NATS is in doubt.
 	inbox   *inbox
 	queue   jetstream.Stream
 	ackWait time.Duration
@@ -54,30 +54,6 @@ func newDispatcher(run *Run, role, queue string) (*dispatcher, error) {
 	}
 	_, err = run.link.conn.Subscribe(presenceSubject, func(m *nats.Msg) { d.roster.hear(m.Data) })
 	return d, err
-}
-
-// dispatch has workers do every input, and hands the outcomes to save.
-func (d *dispatcher) dispatch(ctx context.Context, inputs []entry, save func([]outcome) error) error {
-	d.turn.Lock()
-	defer d.turn.Unlock()
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	defer context.AfterFunc(d.run.owning, func() { cancel(context.Cause(d.run.owning)) })()
-
-	r := &round{dispatcher: d, batch: newBatch(inputs), saver: newSaver(save), header: nats.Header{}, audited: time.Now()}
-	tracing.Inject(ctx, r.header)
-	err := r.complete(ctx)
-	if err != nil && d.inbox != nil {
-		// What has arrived is paid for, so it is stored even now.
-		for range len(d.inbox.replies) {
-			r.receive(ctx, <-d.inbox.replies)
-		}
-	}
-	if err = cmp.Or(err, r.saver.flush()); err != nil {
-		d.doubt()
-		d.adopted = false
-	}
-	return err
 }
 
 // doubt makes the next step a repair.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/cespare/xxhash/v2"
 	"go.opentelemetry.io/otel/attribute"
@@ -38,33 +39,92 @@ type Model struct {
 }
 
 // Evaluate implements task.Evaluator.
-func (r *Run) Evaluate(ctx context.Context, batch task.Batch, keep func([]artifact.Result) error) (err error) {
-	d := r.dispatchers[RoleLikelihood]
-	if d == nil {
-		return errors.New("queue: a run with no model cannot evaluate")
-	}
-	ctx, span := tracer().Start(ctx, "evaluations", trace.WithAttributes(attribute.Int("round", batch.Round), attribute.Int("points", len(batch.Points))))
-	defer func() { endSpan(span, err) }()
-	return d.dispatch(ctx, encodePoints(batch), func(outcomes []outcome) (err error) {
-		results := make([]artifact.Result, len(outcomes))
-		for i, o := range outcomes {
-			results[i].Index = batch.Indices[o.place]
-			if results[i].Evaluation, err = decodeEvaluation(o.data); err != nil {
-				return fmt.Errorf("a likelihood worker's reply: %w", err)
-			}
-		}
-		r.evaluations.Add(int64(len(results)))
-		return keep(results)
-	})
+func (r *Run) Evaluate(ctx context.Context, batch task.Batch, keep func([]artifact.Result) error) error {
+	return <-r.Submit(ctx, []task.Batch{batch}, func(_ int, results []artifact.Result) error { return keep(results) })
 }
 
-func encodePoints(batch task.Batch) []entry {
-	inputs := make([]entry, len(batch.Points))
-	for i, x := range batch.Points {
-		data := appendFloats(make([]byte, 0, 8*len(x)), x...)
-		inputs[i] = entry{key: key{index: uint32(batch.Indices[i]), digest: xxhash.Sum64(data)}, data: data}
+// Submit sends out batches behind those under way, and returns at once. The
+// channel gets one value: nil once each of their points has had a result kept,
+// or the error. Calls of keep never overlap, even those of different submissions.
+// An error, or the end of ctx, ends all submissions, once what has arrived is kept.
+//
+// The first submission with a round that is not negative adopts the tasks and
+// replies that an earlier coordinator left for its points, and drops the others.
+func (r *Run) Submit(ctx context.Context, batches []task.Batch, keep func(round int, results []artifact.Result) error) <-chan error {
+	done := make(chan error, 1)
+	d := r.dispatchers[RoleLikelihood]
+	if d == nil {
+		done <- errors.New("queue: a run with no model cannot evaluate")
+		return done
+	}
+	s := &submission{inputs: encodePoints(batches...), preliminary: true}
+	ctx, span := tracer().Start(ctx, "evaluations", trace.WithAttributes(attribute.Int("points", len(s.inputs))))
+	// The points of rounds[i] end before the place ends[i].
+	rounds, ends, end := make([]int, len(batches)), make([]int, len(batches)), 0
+	for i, batch := range batches {
+		end += len(batch.Points)
+		rounds[i], ends[i] = batch.Round, end
+		s.preliminary = s.preliminary && batch.Round < 0
+		span.SetAttributes(attribute.Int("round", batch.Round))
+	}
+	s.save = func(outcomes []outcome) error {
+		groups, err := decodeResults(outcomes, ends)
+		for i, results := range groups {
+			if err == nil && len(results) > 0 {
+				r.evaluations.Add(int64(len(results)))
+				err = keep(rounds[i], results)
+			}
+		}
+		return err
+	}
+	s.report = func(err error) {
+		endSpan(span, err)
+		done <- err
+	}
+	d.submit(ctx, s)
+	return done
+}
+
+// Slots counts the likelihood slots that serve the run now.
+func (r *Run) Slots() int {
+	d := r.dispatchers[RoleLikelihood]
+	switch {
+	case d == nil:
+		return 0
+	case r.embedded != nil:
+		// This process's own worker may not have been heard yet.
+		return max(d.roster.slots(), r.config.Model.Slots)
+	}
+	return d.roster.slots()
+}
+
+func encodePoints(batches ...task.Batch) []entry {
+	var inputs []entry
+	for _, batch := range batches {
+		inputs = slices.Grow(inputs, len(batch.Points))
+		for i, x := range batch.Points {
+			data := appendFloats(make([]byte, 0, 8*len(x)), x...)
+			inputs = append(inputs, entry{key: key{index: uint32(batch.Indices[i]), digest: xxhash.Sum64(data) + uint64(batch.Round)<<32}, data: data})
+		}
 	}
 	return inputs
+}
+
+// decodeResults groups outcomes by their batches, which end at the given places.
+func decodeResults(outcomes []outcome, ends []int) ([][]artifact.Result, error) {
+	groups := make([][]artifact.Result, len(ends))
+	for i, o := range outcomes {
+		evaluation, err := decodeEvaluation(o.data)
+		if err != nil {
+			return nil, fmt.Errorf("a likelihood worker's reply: %w", err)
+		}
+		batch, _ := slices.BinarySearch(ends, int(o.place)+1)
+		if groups[batch] == nil {
+			groups[batch] = make([]artifact.Result, 0, len(outcomes)-i)
+		}
+		groups[batch] = append(groups[batch], artifact.Result{Index: int(o.key.index), Evaluation: evaluation, Seconds: o.elapsed.Seconds()})
+	}
+	return groups, nil
 }
 
 func encodeEvaluation(e artifact.Evaluation) []byte {

@@ -68,14 +68,17 @@ func (r *Run) Fit(ctx context.Context, fits []task.Fit) (fitted []task.Fitted, e
 	if err := r.replaceInputs(ctx, data); err != nil {
 		return nil, err
 	}
-	return fitted, r.dispatchers[RoleFit].dispatch(ctx, inputs, func(outcomes []outcome) error {
+	save := func(outcomes []outcome) error {
 		r.fits.Add(int64(len(outcomes)))
 		return inParallel(ctx, outcomes, func(ctx context.Context, o outcome) (err error) {
 			place := missing[o.place]
 			fitted[place], err = r.collect(ctx, fits[place].Kind, o.data)
 			return err
 		})
-	})
+	}
+	done := make(chan error, 1)
+	r.dispatchers[RoleFit].submit(ctx, &submission{inputs: inputs, save: save, report: func(err error) { done <- err }})
+	return fitted, <-done
 }
 
 func (r *Run) fitCache() fitcache.Cache {

@@ -48,6 +48,8 @@ type Config struct {
 	// Fit and FitSlots make the fit worker of this process.
 	Fit      task.Handler
 	FitSlots int
+	// NoCopies keeps idle slots from getting second copies of overdue evaluations.
+	NoCopies bool
 	// Patience is how long a worker or coordinator may be silent before its work
 	// goes to another. The default is KNOTHE_PATIENCE, or 10 s.
 	Patience time.Duration

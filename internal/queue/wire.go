@@ -9,7 +9,7 @@ import (
 
 var errMalformed = errors.New("malformed message")
 
-// key names an item: its index in its batch, and a digest of its input.
+// key names an item: its index in its batch, and a digest of its round and input.
 type key struct {
 	index  uint32
 	digest uint64
@@ -57,6 +57,11 @@ type replyMessage struct {
 	outcomes []entry
 	// worker and trouble are set if the verdict is troubled.
 	worker, trouble string
+}
+
+// elapsedEach is the mean time of an outcome.
+func (m replyMessage) elapsedEach() time.Duration {
+	return m.elapsed / time.Duration(max(len(m.outcomes), 1))
 }
 
 var order = binary.LittleEndian

@@ -28,7 +28,7 @@ func FuzzTask(f *testing.F) {
 		if !bytes.Equal(task.encode(), data) {
 			t.Errorf("%x decodes to %+v", data, task)
 		}
-		b := newBatch(sampleEntries)
+		b := listOf(sampleEntries)
 		b.adopt(task)
 		checkBooks(t, b)
 	})
@@ -45,8 +45,8 @@ func FuzzReply(f *testing.F) {
 		if !bytes.Equal(reply.encode(), data) {
 			t.Errorf("%x decodes to %+v", data, reply)
 		}
-		b, p := newBatch(sampleEntries), new(pace)
-		b.open(1, []int{0, 1})
+		b, p := listOf(sampleEntries), new(pace)
+		b.adopt(taskMessage{id: 1, inputs: sampleEntries})
 		fresh, _ := b.settle(reply)
 		checkBooks(t, b)
 		if p.observe(reply.outcomes, reply.elapsed); p.chunk(100, 1) < 1 {

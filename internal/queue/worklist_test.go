@@ -8,38 +8,40 @@ import (
 	"pgregory.net/rapid"
 )
 
-// checkBooks checks that each item is done, waiting, or in a task that is open.
-func checkBooks(t interface{ Fatalf(string, ...any) }, b *batch) {
-	left, owned := 0, map[*openTask]int{}
-	for i, it := range b.items {
+func listOf(inputs []entry) *worklist {
+	l := newWorklist()
+	l.add(&submission{inputs: inputs})
+	return l
+}
+
+// checkBooks checks that each item is waiting, or in a task that is open.
+func checkBooks(t interface{ Fatalf(string, ...any) }, b *worklist) {
+	owned := map[*openTask]int{}
+	for _, it := range b.items {
 		switch {
 		case it.done:
-			continue
+			t.Fatalf("item %d is done and still listed", it.place)
 		case it.task != nil && b.tasks[it.task.id] == it.task:
 			owned[it.task]++
-		case it.task != nil || !slices.Contains(b.waiting, i):
-			t.Fatalf("item %d is lost", i)
+		case it.task != nil || !slices.Contains(b.unsent, it) && !slices.Contains(b.takenBack, it):
+			t.Fatalf("item %d is lost", it.place)
 		}
-		left++
 	}
 	for _, task := range b.tasks {
 		if task.owned != owned[task] || task.owned == 0 {
 			t.Fatalf("an open task counts %d items and has %d", task.owned, owned[task])
 		}
 	}
-	if left != b.left {
-		t.Fatalf("%d items are left, and the batch counts %d", left, b.left)
-	}
 }
 
 func TestEveryItemIsDoneOnceWhateverTheReplies(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		b := newBatch(encodePoints(points(0, rapid.IntRange(1, 30).Draw(t, "points"))))
+		b := listOf(encodePoints(points(0, rapid.IntRange(1, 30).Draw(t, "points"))))
 		var sent []taskMessage
 		outcomes := make([]int, len(b.items))
 		publish := func(count int) {
-			if id, inputs := b.next(count, maxChunkBytes); len(inputs) > 0 {
-				sent = append(sent, taskMessage{id: id, inputs: inputs})
+			if task := b.next(count, maxChunkBytes); len(task.items) > 0 {
+				sent = append(sent, taskMessage{id: task.id, inputs: inputsOf(task.items)})
 			}
 		}
 		settle := func(reply replyMessage) {
@@ -65,34 +67,35 @@ func TestEveryItemIsDoneOnceWhateverTheReplies(t *testing.T) {
 			},
 			"": func(t *rapid.T) { checkBooks(t, b) },
 		})
-		for len(b.waiting) > 0 {
+		for b.waiting() > 0 {
 			publish(5)
 		}
 		for _, task := range sent {
 			settle(replyMessage{task: task.id, outcomes: task.inputs})
 		}
-		if b.left != 0 || slices.Min(outcomes) != 1 || slices.Max(outcomes) != 1 {
-			t.Fatalf("%d items are left, and the counts of outcomes are %v", b.left, outcomes)
+		if len(b.items) != 0 || slices.Min(outcomes) != 1 || slices.Max(outcomes) != 1 {
+			t.Fatalf("%d items are left, and the counts of outcomes are %v", len(b.items), outcomes)
 		}
 	})
 }
 
 func TestOnlyThePointThatKillsWorkersIsAbandoned(t *testing.T) {
 	const deadly = 4
-	b := newBatch(encodePoints(points(0, 10)))
+	b := listOf(encodePoints(points(0, 10)))
 	var abandoned []int
 	deaths := 0
-	for b.left > 0 {
-		id, inputs := b.next(10, maxChunkBytes)
+	for len(b.items) > 0 {
+		task := b.next(10, maxChunkBytes)
+		id, inputs := task.id, inputsOf(task.items)
 		reply := replyMessage{task: id, outcomes: inputs}
-		if slices.ContainsFunc(inputs, func(e entry) bool { return e.key == b.items[deadly].key }) {
+		if slices.ContainsFunc(task.items, func(it *item) bool { return it.place == deadly }) {
 			reply = replyMessage{task: id, verdict: orphaned}
 			deaths++
 		}
 		fresh, _ := b.settle(reply)
 		for _, o := range fresh {
 			if o.data == nil {
-				abandoned = append(abandoned, o.place)
+				abandoned = append(abandoned, int(o.place))
 			}
 		}
 	}
@@ -102,10 +105,10 @@ func TestOnlyThePointThatKillsWorkersIsAbandoned(t *testing.T) {
 }
 
 func TestTasksKeepWithinTheirSize(t *testing.T) {
-	b := newBatch(encodePoints(points(0, 10)))
+	b := listOf(encodePoints(points(0, 10)))
 	const each = entryOverhead + 2*8
 	for size, want := range map[int]int{4*each - 1: 3, 4 * each: 4, 1: 1} {
-		if _, inputs := b.next(10, size); len(inputs) != want {
+		if inputs := b.next(10, size).items; len(inputs) != want {
 			t.Errorf("%d bytes took %d points, want %d", size, len(inputs), want)
 		}
 	}
