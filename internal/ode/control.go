@@ -1,6 +1,11 @@
 package ode
 
-import "math"
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
 
 // control is what the choice of step and method remembers.
 type control struct {
@@ -10,6 +15,27 @@ type control struct {
 	logError float64
 	// votes rises with each step that the other method would have done better.
 	votes int
+	// markedClock and markedSize are from the end of the last window of steps.
+	markedClock, markedSize float64
+}
+
+// switching says when to change the method.
+type switching struct {
+	// Above the stiffness stiff the implicit method is better, and below mild the explicit.
+	stiff, mild float64
+	// payoff is how many explicit steps a change must have the chance to save.
+	payoff float64
+}
+
+// Dormand and Prince's method is stable up to a stiffness of 3.3, but its error
+// holds it back from about 1. That is the time to change if an implicit step is
+// cheap: with a known Jacobian, and a narrow one.
+func switchingFor(system System) switching {
+	const narrow = 16
+	if system.Jacobian == nil || slices.ContainsFunc(system.Entries, func(e Entry) bool { return max(e.Row-e.Column, e.Column-e.Row) > narrow }) {
+		return switching{stiff: 2.5, mild: 1, payoff: float64(50 + 5*len(system.Names))}
+	}
+	return switching{stiff: 1, mild: 0.5, payoff: 50}
 }
 
 // firstStep lets no state change by more than a hundredth of the largest one.
@@ -79,17 +105,14 @@ func (s *Solver) lastResort() bool {
 // accept moves to the end of the step, and chooses the method for the next.
 func (s *Solver) accept(reached, span float64, steps int) {
 	const (
-		// Dormand and Prince's method is stable up to a stiffness of 3.3.
-		stiff, mild = 2.5, 1.0
-		quorum      = 15
+		quorum = 15
 		// After so many steps something holds the solver back that it has not seen.
 		patience = 10_000
 	)
 	c, stiffness := &s.control, s.method.stiffness(s.h)
-	// An implicit step costs a Jacobian, which has to pay off.
-	worthwhile := span-reached > s.h*float64(50+5*len(s.y))
+	worthwhile := span-reached > s.h*s.switching.payoff
 	switch {
-	case s.method == s.explicit && stiffness > stiff && worthwhile, s.method != s.explicit && stiffness*c.h/s.h < mild:
+	case s.method == s.explicit && stiffness > s.switching.stiff && worthwhile, s.method != s.explicit && stiffness*c.h/s.h < s.switching.mild:
 		c.votes++
 	case c.votes > 0:
 		c.votes--
@@ -103,6 +126,16 @@ func (s *Solver) accept(reached, span float64, steps int) {
 	if steps%(3*patience) == 0 {
 		s.tolerance.relax()
 	}
+}
+
+// runsAway reports whether time has all but stood still for a window of steps,
+// while the states rose to new heights. Near a blow-up, rounding in the equations
+// can keep the steps too short ever to reach it.
+func (s *Solver) runsAway() bool {
+	c, size := &s.control, floats.Norm(s.y, math.Inf(1))
+	runs := s.clock-c.markedClock < 1e-6*s.clock && size > 1.1*c.markedSize && size >= s.tolerance.largest
+	c.markedClock, c.markedSize = s.clock, size
+	return runs
 }
 
 func (s *Solver) changeMethod() {

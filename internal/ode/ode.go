@@ -25,6 +25,11 @@ type System struct {
 	// Names has an entry for each state, for messages.
 	Names []string
 	Func  Func
+	// Jacobian, if set, gives the derivatives of Func at the Entries, in their order.
+	// All others are zero. Differences, which stand in for it, are slower, and their
+	// noise can hold a very stiff system back.
+	Jacobian Func
+	Entries  []Entry
 	// Forced says that Func depends on t. Steps are then kept to a hundredth of
 	// the span, lest they miss a pulse.
 	Forced bool
@@ -33,6 +38,9 @@ type System struct {
 	// AbsTol, if zero, follows the size of each state, whatever its units.
 	AbsTol float64
 }
+
+// Entry stands for the derivative of the equation Row by the state Column.
+type Entry struct{ Row, Column int }
 
 // Course is one initial-value problem for a System.
 type Course struct {
@@ -77,6 +85,9 @@ type Solver struct {
 	implicit  *rodas
 	method    method
 	control   control
+	switching switching
+	// window is more steps than the rise of any spike takes.
+	window int
 
 	// The clock counts from origin, the last break, so that it can resolve a fast
 	// transient there. Func sees times from earliest to latest only.
@@ -94,7 +105,8 @@ type Solver struct {
 // NewSolver returns a solver for the system.
 func NewSolver(system System) *Solver {
 	n := len(system.Names)
-	s := &Solver{system: system, tolerance: newTolerance(system)}
+	s := &Solver{system: system, tolerance: newTolerance(system), switching: switchingFor(system)}
+	s.window = int(50 / math.Pow(s.tolerance.relative, 0.2))
 	allocate(n, &s.y, &s.dydt, &s.next, &s.nextDydt, &s.cleaned)
 	s.explicit = newDormandPrince(s)
 	return s
@@ -183,6 +195,9 @@ func (s *Solver) cross(ctx context.Context, course *Course, out *output, from, t
 			course.Visit(from+s.clock, from+reached)
 		}
 		s.accept(reached, span, steps)
+		if steps%s.window == 0 && s.runsAway() {
+			return s.breakdown()
+		}
 		if steps%64 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
@@ -211,12 +226,17 @@ func (s *Solver) time(clock float64) float64 {
 
 func (s *Solver) derive(dydt []float64, clock float64, y []float64) {
 	s.evaluations++
-	if s.guarded {
-		copy(s.cleaned, y)
-		y = s.cleaned
-		s.tolerance.mendSigns(y, 0)
+	s.system.Func(dydt, s.time(clock), s.shown(y))
+}
+
+// shown returns the states as the system sees them.
+func (s *Solver) shown(y []float64) []float64 {
+	if !s.guarded {
+		return y
 	}
-	s.system.Func(dydt, s.time(clock), y)
+	copy(s.cleaned, y)
+	s.tolerance.mendSigns(s.cleaned, 0)
+	return s.cleaned
 }
 
 // breakdown explains why no step succeeds.

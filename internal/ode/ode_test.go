@@ -194,7 +194,7 @@ func TestOrders(t *testing.T) {
 	for name, c := range map[string]struct {
 		implicit    bool
 		end, inside float64
-	}{"Dormand–Prince": {false, 6, 5}, "RODAS": {true, 5, 4}} {
+	}{"Dormand–Prince": {false, 6, 5}, "Rodas5P": {true, 6, 5}} {
 		errorsOf := func(h float64) (end, inside float64) {
 			s := NewSolver(System{Names: []string{"y"}, Forced: true, Func: func(dydt []float64, t float64, y []float64) {
 				dydt[0] = -2 * (1 + t) * y[0] * y[0]
@@ -210,8 +210,8 @@ func TestOrders(t *testing.T) {
 			s.At(y[:], 0.3*h)
 			return math.Abs(s.next[0] - exact(h)), math.Abs(y[0] - exact(0.3*h))
 		}
-		longEnd, longInside := errorsOf(0.04)
-		shortEnd, shortInside := errorsOf(0.02)
+		longEnd, longInside := errorsOf(0.02)
+		shortEnd, shortInside := errorsOf(0.01)
 		if end, inside := math.Log2(longEnd/shortEnd), math.Log2(longInside/shortInside); end < c.end-0.4 || inside < c.inside-0.4 {
 			t.Errorf("%s: the errors fall like h^%.2f and h^%.2f, want %g and %g", name, end, inside, c.end, c.inside)
 		}

@@ -2,13 +2,12 @@ package ode
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
 
-// rodas is Hairer and Wanner's RODAS, an L-stable Rosenbrock pair of orders 4 and
-// 3. With J the Jacobian, each stage solves
+// rodas is Steinebach's Rodas5P (2023), an L-stable Rosenbrock pair of orders 5 and
+// 4. With J the Jacobian, each stage solves
 //
 //	(I/(γh) - J) uᵢ = f(t + αᵢh, y + Σ aᵢⱼuⱼ) + Σ cᵢⱼuⱼ/h + dᵢh·∂f/∂t.
 //
@@ -16,60 +15,68 @@ import (
 type rodas struct {
 	s *Solver
 	// jacobian and timeSlope belong to the clock reading linearisedAt.
-	linearisedAt        float64
-	jacobian, timeSlope []float64
-	system              luSystem
-	u                   [len(rodasStages)][]float64
-	slope               []float64
+	linearisedAt          float64
+	jacobian, timeSlope   []float64
+	system                luSystem
+	u                     [len(rodasStages)][]float64
+	slope, right, entries []float64
 }
 
-const rodasGamma = 0.25
+const rodasGamma = 0.21193756319429014
+
+// rodasEnd gives the state of the last three stages, each from those before it.
+var rodasEnd = []float64{-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256, 0.030198172008377946, 1, 1}
 
 var rodasStages = [...]struct {
 	alpha, d float64
 	a, c     []float64
 }{
-	{0, 0.25, nil, nil},
-	{0.386, -0.1043, []float64{1.544}, []float64{-5.6688}},
+	{0, rodasGamma, nil, nil},
+	{0.6358126895828704, -0.42387512638858027, []float64{3}, []float64{-14.155112264123755}},
 	{
-		0.21, 0.1035,
-		[]float64{0.9466785280815826, 0.2557011698983284},
-		[]float64{-2.430093356833875, -0.2063599157091915},
+		0.4095798393397535, -0.3384627126235924,
+		[]float64{2.849394379747939, 0.45842242204463923},
+		[]float64{-17.97296035885952, -2.859693295451294},
 	},
 	{
-		0.63, -0.0362,
-		[]float64{3.314825187068521, 2.896124015972201, 0.9986419139977817},
-		[]float64{-0.1073529058151375, -9.594562251023355, -20.47028614809616},
+		0.9769306725060716, 1.8046452872882734,
+		[]float64{-6.954028509809101, 2.489845061869568, -10.358996098473584},
+		[]float64{147.12150275711716, -1.41221402718213, 71.68940251302358},
 	},
 	{
-		1, 0,
-		[]float64{1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950},
-		[]float64{7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
+		0.4288403609558664, 2.325825639765069,
+		[]float64{2.8029986275628964, 0.5072464736228206, -0.3988312541770524, -0.04721187230404641},
+		[]float64{165.43517024871676, -0.4592823456491126, 42.90938336958603, -5.961986721573306},
 	},
-	{
-		1, 0,
-		[]float64{1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950, 1},
-		[]float64{8.083246795922522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054},
-	},
+	{1, 0, rodasEnd[:5], []float64{24.854864614690072, -3.0009227002832186, 47.4931110020768, 5.5814197821558125, -0.6610691825249471}},
+	{1, 0, rodasEnd[:6], []float64{30.91273214028599, -3.1208243349937974, 77.79954646070892, 34.28646028294783, -19.097331116725623, -28.087943162872662}},
+	{1, 0, rodasEnd, []float64{37.80277123390563, -3.2571969029072276, 112.26918849496327, 66.9347231244047, -40.06618937091002, -54.66780262877968, -9.48861652309627}},
 }
 
-// The weights of the stages in the interpolant's square and cube.
-var (
-	rodasSquare = [...]float64{10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823, 1.025137723295662}
-	rodasCube   = [...]float64{-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386, -6.594389125716872}
-)
+// rodasBends has each stage's weights in the interpolant, by rising power.
+var rodasBends = [len(rodasStages)][3]float64{
+	{25.948786856663858, -9.91568850695171, 11.419903575922262},
+	{-2.5579724845846235, -0.9689944594115154, 2.8879645146136994},
+	{10.433815404888879, 3.0438037242978453, 72.92137995996029},
+	{-2.3679251022685204, -24.495224566215796, 80.12511834622643},
+	{0.524948541321073, 20.176138334709044, -52.072871366152654},
+	{1.1241088310450404, 15.98066361424651, -59.78993625266729},
+	{0.4272876194431874, -6.789040303419874, -0.15582684282751913},
+	{-0.17202221070155493, -6.710236069923372, 4.883087185713722},
+}
 
 func newRodas(s *Solver) *rodas {
 	n := len(s.y)
-	m := &rodas{s: s, jacobian: make([]float64, n*n), system: newLUSystem(n)}
-	allocate(n, &m.timeSlope, &m.slope)
+	m := &rodas{s: s, jacobian: make([]float64, n*n), system: newLUSystem(n, s.system.Entries)}
+	allocate(n, &m.timeSlope, &m.slope, &m.right)
+	allocate(len(s.system.Entries), &m.entries)
 	for i := range m.u {
 		allocate(n, &m.u[i])
 	}
 	return m
 }
 
-func (*rodas) errorOrder() float64 { return 4 }
+func (*rodas) errorOrder() float64 { return 5 }
 
 func (m *rodas) try(h float64) float64 {
 	s := m.s
@@ -80,17 +87,15 @@ func (m *rodas) try(h float64) float64 {
 	for k, stage := range rodasStages {
 		slope := s.dydt
 		if k > 0 {
-			copy(s.next, s.y)
-			m.addStages(s.next, 1, stage.a)
+			m.combine(s.next, s.y, 1, stage.a)
 			slope = m.slope
 			s.derive(slope, s.clock+stage.alpha*h, s.next)
 		}
-		u := m.u[k]
-		for i := range u {
-			u[i] = slope[i] + stage.d*h*m.timeSlope[i]
+		m.combine(m.right, slope, 1/h, stage.c)
+		if s.system.Forced {
+			floats.AddScaled(m.right, stage.d*h, m.timeSlope)
 		}
-		m.addStages(u, 1/h, stage.c)
-		m.system.solve(u)
+		m.system.solve(m.u[k], m.right)
 	}
 	last := m.u[len(m.u)-1]
 	for i, u := range last {
@@ -103,28 +108,36 @@ func (m *rodas) try(h float64) float64 {
 	return s.tolerance.excess(last, s.y, s.next)
 }
 
-// addStages adds scale·Σ weights[j]·u[j] to dst.
-func (m *rodas) addStages(dst []float64, scale float64, weights []float64) {
-	for j, weight := range weights {
-		weight *= scale
-		for i, u := range m.u[j][:len(dst)] {
-			dst[i] += weight * u
+// combine sets dst to base + scale·Σ weights[j]·u[j].
+func (m *rodas) combine(dst, base []float64, scale float64, weights []float64) {
+	n, j := len(dst), 0
+	base = base[:n]
+	// Two stages at once halve the passes through memory.
+	for ; j+1 < len(weights); j += 2 {
+		u, v, ofU, ofV := m.u[j][:n], m.u[j+1][:n], scale*weights[j], scale*weights[j+1]
+		for i := range dst {
+			dst[i] = base[i] + ofU*u[i] + ofV*v[i]
 		}
+		base = dst
+	}
+	if j < len(weights) {
+		u, ofU := m.u[j][:n], scale*weights[j]
+		for i := range dst {
+			dst[i] = base[i] + ofU*u[i]
+		}
+	} else if j == 0 {
+		copy(dst, base)
 	}
 }
 
-// linearise takes forward differences, over √ε times each variable's scale.
+// rootEpsilon times a variable's scale is the width of a forward difference.
+const rootEpsilon = 0x1p-26
+
 func (m *rodas) linearise(h float64) {
-	const rootEpsilon = 0x1p-26
-	s, n := m.s, len(m.s.y)
+	s := m.s
 	m.linearisedAt = s.clock
-	for j, y := range s.y {
-		s.y[j] += rootEpsilon * max(math.Abs(y), s.tolerance.absolute[j]/s.tolerance.relative)
-		s.derive(m.slope, s.clock, s.y)
-		for i, slope := range m.slope {
-			m.jacobian[i*n+j] = (slope - s.dydt[i]) / (s.y[j] - y)
-		}
-		s.y[j] = y
+	if !m.exactJacobian() {
+		m.differenceJacobian()
 	}
 	clear(m.timeSlope)
 	if !s.system.Forced {
@@ -141,11 +154,37 @@ func (m *rodas) linearise(h float64) {
 	}
 }
 
+// exactJacobian reports false if the system has none, or none here, as at the root of zero.
+func (m *rodas) exactJacobian() bool {
+	s := m.s
+	if s.system.Jacobian == nil {
+		return false
+	}
+	s.evaluations++
+	s.system.Jacobian(m.entries, s.time(s.clock), s.shown(s.y))
+	for k, e := range s.system.Entries {
+		m.jacobian[e.Row*len(s.y)+e.Column] = m.entries[k]
+	}
+	return firstNotFinite(m.entries) < 0
+}
+
+func (m *rodas) differenceJacobian() {
+	s, n := m.s, len(m.s.y)
+	for j, y := range s.y {
+		s.y[j] += rootEpsilon * max(math.Abs(y), s.tolerance.absolute[j]/s.tolerance.relative)
+		s.derive(m.slope, s.clock, s.y)
+		for i, slope := range m.slope {
+			m.jacobian[i*n+j] = (slope - s.dydt[i]) / (s.y[j] - y)
+		}
+		s.y[j] = y
+	}
+}
+
 func (m *rodas) interpolate(dst []float64, _, share float64) {
 	for i, y := range m.s.y {
 		bend := 0.0
-		for j := range rodasSquare {
-			bend += (rodasSquare[j] + share*rodasCube[j]) * m.u[j][i]
+		for j, weights := range &rodasBends {
+			bend += (weights[0] + share*(weights[1]+share*weights[2])) * m.u[j][i]
 		}
 		dst[i] = (1-share)*y + share*(m.s.next[i]+(1-share)*bend)
 	}
@@ -153,9 +192,9 @@ func (m *rodas) interpolate(dst []float64, _, share float64) {
 
 // stiffness bounds the Jacobian's eigenvalues by its largest row sum.
 func (m *rodas) stiffness(h float64) float64 {
-	largest := 0.0
-	for row := range slices.Chunk(m.jacobian, len(m.slope)) {
-		largest = max(largest, floats.Norm(row, 1))
+	largest, n := 0.0, len(m.slope)
+	for i := range n {
+		largest = max(largest, floats.Norm(m.jacobian[i*n:][m.system.left[i]:m.system.right[i]], 1))
 	}
 	return h * largest
 }

@@ -28,9 +28,11 @@ type odeModel struct {
 	start, end, horizon float64
 	// setup gives the initial values, then the times at which an equation jumps.
 	setup, equations, watched *expr.Program
-	breaks                    int
-	probes                    []probe
-	times                     []float64
+	// jacobian is nil if the equations have no derivatives in closed form.
+	jacobian *expr.Program
+	breaks   int
+	probes   []probe
+	times    []float64
 	// sources holds for each probe its index in the solver's output, or among the
 	// outputs of watched.
 	sources []int
@@ -49,6 +51,13 @@ func (spec *odeSpec) compileGroup(g *group, probes []probe) *odeModel {
 		start:  spec.start, end: spec.start, probes: probes, breaks: len(breaks), doses: g.doses, forcings: g.forcings,
 		setup:     graph.Compile(0, slices.Concat(g.starts, breaks)...),
 		equations: graph.Compile(1+n+forcings, g.slopes...),
+	}
+	if partials, ok := graph.Partials(g.slopes, 1, n); ok {
+		values := make([]expr.Value, len(partials))
+		for i, partial := range partials {
+			values[i], m.system.Entries = partial.Value, append(m.system.Entries, ode.Entry{Row: partial.Output, Column: partial.Input - 1})
+		}
+		m.jacobian = graph.Compile(1+n+forcings, values...)
 	}
 	for _, p := range probes {
 		if p.sign == 0 {
@@ -75,10 +84,10 @@ func (spec *odeSpec) compileGroup(g *group, probes []probe) *odeModel {
 // odeSlot solves an odeModel for one goroutine.
 type odeSlot struct {
 	*odeModel
-	solver         *ode.Solver
-	slopes, watch  *expr.Machine
-	course         ode.Course
-	prepared, path []float64
+	solver                  *ode.Solver
+	slopes, partials, watch *expr.Machine
+	course                  ode.Course
+	prepared, path          []float64
 	// peaks holds the largest value so far of each watched output times its sign.
 	peaks []float64
 }
@@ -91,7 +100,11 @@ func (m *odeModel) Slot() simulator.Slot {
 		prepared: make([]float64, n+m.breaks), path: make([]float64, n*len(m.times)), peaks: make([]float64, len(m.signs)),
 	}
 	system := m.system
-	system.Func = s.derive
+	system.Func = m.asFunc(s.slopes)
+	if m.jacobian != nil {
+		s.partials = m.jacobian.Machine()
+		system.Jacobian = m.asFunc(s.partials)
+	}
 	s.solver = ode.NewSolver(system)
 	s.course = ode.Course{Start: m.start, End: m.end, Times: m.times, Initial: s.prepared[:n], Breaks: s.prepared[n:], Doses: m.doses}
 	if len(s.peaks) > 0 {
@@ -100,15 +113,17 @@ func (m *odeModel) Slot() simulator.Slot {
 	return s
 }
 
-func (s *odeSlot) derive(dydt []float64, t float64, y []float64) {
-	inner := s.slopes.Inner
-	inner[0] = t
-	for i, value := range y { // faster than copy for a few states
-		inner[1+i] = value
+func (m *odeModel) asFunc(machine *expr.Machine) ode.Func {
+	return func(dst []float64, t float64, y []float64) {
+		inner := machine.Inner
+		inner[0] = t
+		for i, value := range y { // faster than copy for a few states
+			inner[1+i] = value
+		}
+		m.force(inner)
+		machine.Run()
+		machine.Outputs(dst)
 	}
-	s.force(inner)
-	s.slopes.Run()
-	s.slopes.Outputs(dydt)
 }
 
 // force fills in the last inner inputs from the first, the time.
@@ -122,6 +137,9 @@ func (s *odeSlot) Evaluate(ctx context.Context, x []float64) (simulator.Output, 
 	s.setup.Eval(s.prepared, x, nil)
 	slices.Sort(s.course.Breaks)
 	s.slopes.Bind(x)
+	if s.partials != nil {
+		s.partials.Bind(x)
+	}
 	s.watch.Bind(x)
 	s.watch.Inner[0] = s.start
 	copy(s.watch.Inner[1:], s.course.Initial)
