@@ -60,8 +60,9 @@ func (e *encoder) finish(rest []byte) []byte {
 
 // decoder reads the body of one binary object. After an error it returns zeros.
 type decoder struct {
-	rest []byte
-	err  error
+	version uint32
+	rest    []byte
+	err     error
 }
 
 // open verifies an object and returns a decoder of its body.
@@ -69,7 +70,7 @@ func (f format) open(data []byte) *decoder {
 	if err := f.verify(data); err != nil {
 		return &decoder{err: err}
 	}
-	return &decoder{rest: data[headerSize : len(data)-checksumSize]}
+	return &decoder{version: binary.LittleEndian.Uint32(data[versionAt:]), rest: data[headerSize : len(data)-checksumSize]}
 }
 
 func (f format) verify(data []byte) error {

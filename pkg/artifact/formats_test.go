@@ -28,7 +28,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// The samples under testdata hold these values, in every version.
+// The samples under testdata hold these values, as far as their version has room for them.
 var (
 	sampleRound = Round{
 		Points: [][]float64{{0.1, 1e-300}, {-2.5, math.MaxFloat64}, {3, 4}},
@@ -36,7 +36,7 @@ var (
 		State:  []byte(`{"temperature":0.5}`),
 	}
 	sampleResults = []Result{
-		{Index: 2, Evaluation: Evaluation{LogLikelihood: -3.25, Predictions: []float64{66.1, 33}}},
+		{Index: 2, Evaluation: Evaluation{LogLikelihood: -3.25, Predictions: []float64{66.1, 33}}, Seconds: 1.5},
 		{Index: 0, Evaluation: Evaluation{LogLikelihood: math.Inf(-1)}},
 		{Index: 1, Evaluation: Evaluation{LogLikelihood: math.Inf(-1), Failure: "the mesh did not converge at β = 0.1"}},
 	}
@@ -101,7 +101,13 @@ func TestEveryVersionOpens(t *testing.T) {
 	forEachCodec(t, func(t *testing.T, c codec) {
 		samples := readSamples(t, c.name+".bin", int(c.version), c.sample)
 		for i, sample := range samples {
-			if got, err := c.recode(sample); err != nil || !bytes.Equal(got, c.sample) {
+			want := c.sample
+			if c.format == resultsFormat && i == 0 {
+				untimed := slices.Clone(sampleResults)
+				untimed[0].Seconds = 0
+				want = EncodeResults(untimed)
+			}
+			if got, err := c.recode(sample); err != nil || !bytes.Equal(got, want) {
 				t.Errorf("the sample of version %d does not read as it was written: %v", i+1, err)
 			}
 		}
@@ -144,11 +150,11 @@ func TestNewerVersionsAndOtherKindsAreRefused(t *testing.T) {
 
 // This spells out an object from docs/formats.md alone, without the encoder.
 func TestResultsAreLaidOutAsDocumented(t *testing.T) {
-	want := []byte("KNTHRSLT" + "\x01\x00\x00\x00" + "\x22\x00\x00\x00\x00\x00\x00\x00" +
+	want := []byte("KNTHRSLT" + "\x02\x00\x00\x00" + "\x2a\x00\x00\x00\x00\x00\x00\x00" +
 		"\x01\x00\x00\x00" + "\x07\x00\x00\x00" + "\x00\x00\x00\x00\x00\x00\x00\xc0" +
-		"\x01\x00\x00\x00" + "\x00\x00\x00\x00\x00\x00\xf0\x3f" + "\x02\x00\x00\x00" + "no")
+		"\x01\x00\x00\x00" + "\x00\x00\x00\x00\x00\x00\xf0\x3f" + "\x02\x00\x00\x00" + "no" + "\x00\x00\x00\x00\x00\x00\xe0\x3f")
 	want = binary.LittleEndian.AppendUint32(want, crc32.ChecksumIEEE(want))
-	got := EncodeResults([]Result{{Index: 7, Evaluation: Evaluation{LogLikelihood: -2, Predictions: []float64{1}, Failure: "no"}}})
+	got := EncodeResults([]Result{{Index: 7, Evaluation: Evaluation{LogLikelihood: -2, Predictions: []float64{1}, Failure: "no"}, Seconds: 0.5}})
 	if !bytes.Equal(got, want) {
 		t.Errorf("got  %x\nwant %x", got, want)
 	}
@@ -175,12 +181,12 @@ func TestRoundsKeepEveryBit(t *testing.T) {
 
 func TestResultsKeepEveryBit(t *testing.T) {
 	result := rapid.Custom(func(t *rapid.T) Result {
-		return Result{Index: rapid.IntRange(0, math.MaxInt32).Draw(t, "index"), Evaluation: Evaluation{
+		return Result{Index: rapid.IntRange(0, math.MaxInt32).Draw(t, "index"), Seconds: anyFloat.Draw(t, "seconds"), Evaluation: Evaluation{
 			LogLikelihood: anyFloat.Draw(t, "value"), Predictions: rapid.SliceOf(anyFloat).Draw(t, "predictions"), Failure: rapid.String().Draw(t, "failure"),
 		}}
 	})
 	same := func(a, b Result) bool {
-		return a.Index == b.Index && a.Failure == b.Failure && sameBits(append(a.Predictions, a.LogLikelihood), append(b.Predictions, b.LogLikelihood))
+		return a.Index == b.Index && a.Failure == b.Failure && sameBits(append(a.Predictions, a.LogLikelihood, a.Seconds), append(b.Predictions, b.LogLikelihood, b.Seconds))
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		want := rapid.SliceOf(result).Draw(t, "results")

@@ -1,15 +1,16 @@
 package artifact
 
-var resultsFormat = format{kind: "RSLT", version: 1}
+var resultsFormat = format{kind: "RSLT", version: 2}
 
-// bareResultSize is the size of a result with no predictions and no failure.
+// bareResultSize is the size of a result with no predictions and no failure, without
+// the seconds that version 2 added.
 const bareResultSize = 4 + 8 + 4 + 4
 
 // EncodeResults returns the stored form of results, which keeps every bit.
 func EncodeResults(results []Result) []byte {
 	size := 4
 	for _, r := range results {
-		size += bareResultSize + 8*len(r.Predictions) + len(r.Failure)
+		size += bareResultSize + 8 + 8*len(r.Predictions) + len(r.Failure)
 	}
 	e := resultsFormat.begin(size)
 	e.count(len(results))
@@ -19,6 +20,7 @@ func EncodeResults(results []Result) []byte {
 		e.count(len(r.Predictions))
 		e.floats(r.Predictions...)
 		e.text(r.Failure)
+		e.floats(r.Seconds)
 	}
 	return e.finish(nil)
 }
@@ -38,6 +40,9 @@ func DecodeResults(data []byte) ([]Result, error) {
 		r.LogLikelihood = d.float()
 		r.Predictions = d.floats(d.count())
 		r.Failure = d.text()
+		if d.version >= 2 {
+			r.Seconds = d.float()
+		}
 	}
 	if d.remainder() != nil {
 		return nil, damaged("it goes on after its last result")
