@@ -20,6 +20,9 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 	if p.Event != "" {
 		solve, kind = infer.Event, artifact.EventMap
 	}
+	if !ss.isInterim {
+		ss.offerInterim(p, options)
+	}
 	meter := ss.attach(&options, kind)
 	result, err := solve(ctx, p.Infer(), options)
 	if missed, ok := errors.AsType[*infer.NoEventError](err); ok {
@@ -27,7 +30,9 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 	} else if err != nil {
 		return err
 	}
-	meter.reportReuse(len(result.Points))
+	if !ss.isInterim {
+		meter.reportReuse(len(result.Points) - result.Reused)
+	}
 	ss.showOwnWork("results")
 
 	quantities, err := quantitiesOf(ctx, p, result)

@@ -35,7 +35,10 @@ type meter struct {
 func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter {
 	m := &meter{session: ss, kind: kind, accuracy: options.Accuracy}
 	options.Backend = task.Backend{Evaluator: m, Fitter: ss.queue, Store: ss.store}
-	ss.showOwnWork("start")
+	if ss.showOwnWork("start"); ss.isInterim {
+		options.Backend = task.Backend{Store: ss.store}
+		return m
+	}
 	options.Progress = func(p infer.Progress) {
 		m.noteTotal(p.Evaluations)
 		ss.display.Show(m.status(p))
@@ -44,8 +47,8 @@ func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter 
 }
 
 func (m *meter) Evaluate(ctx context.Context, batch task.Batch, keep func([]artifact.Result) error) error {
-	m.session.storing.Lock()
-	defer m.session.storing.Unlock()
+	m.session.storing.RLock()
+	defer m.session.storing.RUnlock()
 	if m.fresh.Load() == 0 {
 		m.since = time.Now()
 	}

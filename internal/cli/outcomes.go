@@ -67,7 +67,7 @@ func quantitiesOf(ctx context.Context, p *problem.Problem, result *infer.Result)
 // misfitsOf compares some draws with the data and the priors. A run that its cap cut short may not have found the fit yet.
 func misfitsOf(p *problem.Problem, result *infer.Result, predicted []infer.Point, seed uint64) []string {
 	const enoughDraws = 61
-	if result.Status == infer.Budget {
+	if result.Status == infer.Budget || result.Status == infer.Interim {
 		return nil
 	}
 	draws := result.Draws[:min(enoughDraws, len(result.Draws))]

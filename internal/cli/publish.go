@@ -16,6 +16,9 @@ import (
 
 // keepMap puts a map in the store, and returns it as a result file.
 func (ss *session) keepMap(ctx context.Context, text []byte) (outdir.File, error) {
+	if ss.isInterim {
+		return outdir.Bytes(results.MapFile, text), nil
+	}
 	_, err := storage.Keep(ctx, ss.store, results.MapFile, text)
 	return outdir.Bytes(results.MapFile, text), err
 }
@@ -46,7 +49,12 @@ func safeAll(texts []string) []string {
 // conclude prints the findings to standard output and the verdict to standard
 // error, where it is seen even if the findings go to a file.
 func (ss *session) conclude(summary results.Summary) error {
-	ss.leaveQueue(true)
+	if ss.isQuiet {
+		return nil
+	}
+	if ss.leaveQueue(true); !ss.isInterim {
+		ss.discardInterim()
+	}
 	ss.display.Close()
 	fmt.Fprintln(ss.display)
 	if _, err := io.WriteString(ss.command.OutOrStdout(), summary.Findings()); err != nil {

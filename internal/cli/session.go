@@ -54,14 +54,18 @@ type session struct {
 	command *cobra.Command
 	display *progress.Display
 	// dir is nil for a simulation without --out, and store too unless one is named.
-	dir   *outdir.Dir
-	store artifact.Store
-	queue *queue.Run
+	dir *outdir.Dir
+	// store is the job's part of root.
+	root, store artifact.Store
+	queue       *queue.Run
 	// settled says that the last batch of evaluations was stored whole, so that
 	// the queue holds nothing for a later attempt.
 	settled atomic.Bool
-	// storing is held while evaluations may arrive, and leaving lets the queue be left once.
-	storing sync.Mutex
+	// interim is set once a run could give interim results, and isQuiet while they follow an interrupt.
+	interim atomic.Pointer[interimPlan]
+	isQuiet bool
+	// storing is held for reading while evaluations may arrive, and leaving lets the queue be left once.
+	storing sync.RWMutex
 	leaving sync.Once
 }
 
@@ -72,7 +76,7 @@ func (s *site) perform(command *cobra.Command, j job) (err error) {
 	}
 	ctx, stop := program.Interruptible(command.Context())
 	defer stop()
-	if j.tryModel != nil && s.slots > 0 && s.access.URL == "" {
+	if j.tryModel != nil && s.slots > 0 && s.access.URL == "" && !j.isInterim {
 		if err := j.tryModel(ctx); err != nil {
 			return err
 		}
@@ -84,6 +88,9 @@ func (s *site) perform(command *cobra.Command, j job) (err error) {
 	ctx, span := otel.Tracer("knothe").Start(ctx, command.Name(), trace.WithAttributes(attribute.String("knothe.run", j.prefix)))
 	defer span.End()
 
+	if j.isInterim {
+		return ss.performInterim(ctx, s)
+	}
 	if s.out != "" {
 		if ss.dir, err = outdir.Open(s.out); err != nil {
 			return err
@@ -95,6 +102,7 @@ func (s *site) perform(command *cobra.Command, j job) (err error) {
 		return err
 	}
 	if ctx.Err() != nil {
+		ss.writeInterim(ctx, s.out)
 		err = ss.interruption(s.access.URL)
 	}
 	span.SetStatus(codes.Error, program.Safe(err.Error()))
@@ -157,7 +165,7 @@ func (ss *session) connect(ctx context.Context, s *site) (err error) {
 		if config.Store, err = storage.Open(location); err != nil {
 			return err
 		}
-		ss.store = artifact.WithPrefix(config.Store, ss.prefix)
+		ss.root, ss.store = config.Store, artifact.WithPrefix(config.Store, ss.prefix)
 	}
 	ss.queue, err = queue.Start(ctx, config)
 	return err
@@ -168,6 +176,9 @@ func (ss *session) connect(ctx context.Context, s *site) (err error) {
 // where a closed pipe would end the process.
 func (ss *session) leaveQueue(over bool) {
 	ss.leaving.Do(func() {
+		if ss.queue == nil {
+			return
+		}
 		if err := ss.queue.Close(over); err != nil {
 			slog.Warn("the run's queues could not be tidied away", "cause", err)
 		}

@@ -92,3 +92,21 @@ func move(from, to string) error {
 	}
 	return os.Rename(from, to)
 }
+
+// Discard closes the folder, and removes it with the named files that Knothe wrote. What else it holds stays.
+func (d *Dir) Discard(names []string) {
+	_ = d.Close() // What cannot be removed stays, and does no harm.
+	for _, name := range names {
+		for _, place := range []string{name, path.Join(Previous, name)} {
+			if d.checkReplaceable(place) == nil && os.Remove(d.Path(place)) == nil {
+				_ = os.Remove(filepath.Dir(d.Path(place)))
+			}
+		}
+	}
+	if _, err := os.Stat(d.Path(Previous)); err == nil {
+		_ = os.Remove(d.Path(Previous))
+	}
+	if entries, _ := os.ReadDir(d.path); len(entries) == 1 {
+		_ = os.RemoveAll(d.path)
+	}
+}

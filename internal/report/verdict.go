@@ -30,6 +30,9 @@ func (v *view) verdict() verdict {
 	case s.Status == infer.Budget:
 		out.Headline = "Do not trust these results yet: the budget ran out"
 		out.Body = "The run stopped at its cap on model evaluations, so every figure on this page may be far off."
+	case s.Status == infer.Interim:
+		out.Headline = "Interim results: the run has not ended"
+		out.Body = "This is what its model runs tell so far, and every figure on this page may be far off."
 	case s.Status == infer.Unreliable:
 		out.Headline = "Do not trust these results: the run is unreliable"
 		out.Body = "A check failed, so every figure on this page may be wrong."

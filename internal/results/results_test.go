@@ -95,7 +95,7 @@ func TestClosingWords(t *testing.T) {
 	if got, want := s.Verdict(), "Status: unreliable. Do not trust these results.\nWarning: The model said \\x1b[2J.\n"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
-	if got := s.Findings(); strings.Count(got, "\n") > tableRows || !strings.Contains(got, "and 75 more in summary.json") {
+	if got := s.Findings(); strings.Count(got, "\n") > tableRows || !strings.Contains(got, "and 97 more in summary.json") {
 		t.Errorf("a hundred parameters should fit a screen:\n%s", got)
 	}
 }

@@ -40,6 +40,8 @@ func (s Summary) judgement() string {
 	switch {
 	case s.Status == infer.Budget:
 		return "Status: budget. The evaluations ran out first, so do not trust these results yet."
+	case s.Status == infer.Interim:
+		return "Status: interim. The run has not ended, so do not trust these results yet."
 	case s.Status != infer.Converged:
 		return fmt.Sprintf("Status: %s. Do not trust these results.", s.Status)
 	case len(s.Warnings) > 0:

@@ -18,7 +18,7 @@ var statuses = map[check.Status]Status{check.Converged: Converged, check.Unrelia
 func (m method) resultOf(o engine.Outcome, options Options) *Result {
 	nan := math.NaN()
 	result := &Result{
-		Status: statuses[o.Verdict.Status], Warnings: o.Verdict.Warnings, Points: pointsOf(o.History), Map: o.Last().Map,
+		Status: statuses[o.Verdict.Status], Warnings: o.Verdict.Warnings, Points: pointsOf(o.History), Reused: o.Reused, Map: o.Last().Map,
 		ParetoK: nan, LogEvidence: nan, LogEvidenceSE: nan, MapEfficiency: nan, Accuracy: nan, DrawsFrom: FromModel,
 		Rounds: list.Map(o.Rounds, func(r *history.Round) RoundSummary {
 			return RoundSummary{Phase: r.Phase, Temperature: o.ShownLevel(r.Level), Evaluations: len(r.Points), Layers: r.Map.LayerCount(), Efficiency: r.Efficiency}
@@ -33,6 +33,9 @@ func (m method) resultOf(o engine.Outcome, options Options) *Result {
 	}
 	if o.Sample != nil {
 		result.setDraws(o, options)
+	}
+	if options.Interim {
+		result.Status = Interim
 	}
 	return result
 }
@@ -64,15 +67,15 @@ func pointsOf(h *history.History) []Point {
 
 func progressOf(p engine.Progress) Progress {
 	shown := Progress{
-		Round: len(p.Rounds) + 1, Phase: p.Design.Phase, Temperature: p.ShownLevel(p.Design.Level), Layers: p.Design.Map.LayerCount(),
-		Evaluations: len(p.Points) + p.Evaluated, Failures: p.Failed + p.NewlyFailed, TargetESS: float64(p.Wanted.ESS),
+		Round: p.Round, Phase: p.Design.Phase, Temperature: p.ShownLevel(p.Design.Level), Layers: p.Design.Map.LayerCount(),
+		Evaluations: p.Evaluated, Failures: p.Failed, TargetESS: float64(p.Wanted.ESS),
 	}
 	if shown.Planning = p.IsPlanning; p.Sample != nil {
 		shown.ESS = p.Sample.ESS
 	}
 	// Only final draws that are worth something say how many more it takes.
 	if p.Sample != nil && p.Sample.Efficiency > 0.1 && !p.IsPlanning {
-		shown.Remaining = min(max(p.Size, p.Sample.Needed(p.Wanted.ESS)), p.Room()) - p.Evaluated
+		shown.Remaining = max(p.Out, min(p.Needed(), p.Room())+len(p.Points)-p.Reused+p.Pending-p.Evaluated)
 	}
 	return shown
 }

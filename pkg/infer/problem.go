@@ -53,7 +53,7 @@ type Options struct {
 	// Accuracy, if positive, is the goal in place of ESS: each posterior mean is to be
 	// known to within so many posterior standard deviations, 19 times in 20.
 	Accuracy float64
-	// MaxEvaluations, if positive, is a hard cap on distinct points.
+	// MaxEvaluations, if positive, is a hard cap on runs of the model, with the few that test its repeatability.
 	MaxEvaluations int
 	// Batch is the number of points in a round. By default it follows the
 	// dimension.

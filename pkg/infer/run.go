@@ -108,11 +108,11 @@ func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Out
 	if err != nil {
 		return engine.Outcome{}, err
 	}
-	stored.MostHeld = o.HeldPredictions
+	stored.MostHeld, stored.RetriesFailures = o.HeldPredictions, o.RetryFailed
 	config := engine.Config{
 		Target: target.New(problem.Prior, m.bridge, problem.Observe), Strategies: m.strategies, Checks: m.checks,
 		Wanted: check.Goal{ESS: o.ESS, Accuracy: o.Accuracy, MaxEvaluations: cmp.Or(o.MaxEvaluations, math.MaxInt)},
-		Batch:  o.Batch, Seed: o.Seed, Ledger: stored,
+		Batch:  o.Batch, Seed: o.Seed, Ledger: stored, IsEager: o.Eager,
 		Maps: mapfit.Client{Fitter: o.Fitter, Alpha: defaultAlpha, Degree: o.Degree},
 	}
 	config.Target.IsRandom = problem.Stochastic
@@ -121,6 +121,12 @@ func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Out
 	}
 	if o.Progress != nil {
 		config.Watch = func(p engine.Progress) { o.Progress(progressOf(p)) }
+	}
+	if o.Interim {
+		return engine.Interim(ctx, config)
+	}
+	if err := stored.Claim(ctx, problem.Version); err != nil {
+		return engine.Outcome{}, err
 	}
 	return engine.Run(ctx, config)
 }

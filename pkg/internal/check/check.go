@@ -4,7 +4,6 @@ package check
 
 import (
 	"context"
-	"fmt"
 	"math"
 
 	"github.com/knothe-maps/knothe/internal/ablation"
@@ -22,34 +21,6 @@ const (
 	Budget
 )
 
-// Goal says when a run has enough, or must stop.
-type Goal struct {
-	ESS, MaxEvaluations int
-	// Accuracy, if positive, is the goal, and ESS what it seems to take.
-	Accuracy float64
-}
-
-// Given returns the goal with the ESS that its accuracy takes, to judge by a sample.
-func (g Goal) Given(s *estimate.Sample) Goal {
-	const mostESS = 1 << 30
-	if g.Accuracy == 0 {
-		return g
-	}
-	ess := 4 / (g.Accuracy * g.Accuracy)
-	if s != nil && s.ESS >= leastESS {
-		ess = s.ESS * math.Pow(s.Accuracy()/g.Accuracy, 2)
-	}
-	g.ESS = int(math.Ceil(min(max(ess, leastESS), mostESS)))
-	return g
-}
-
-func (g Goal) String() string {
-	if g.Accuracy > 0 {
-		return fmt.Sprintf("an accuracy of %g", g.Accuracy)
-	}
-	return fmt.Sprintf("an ESS of %d", g.ESS)
-}
-
 // Run is what the checks see.
 type Run struct {
 	*history.History
@@ -61,8 +32,17 @@ type Run struct {
 	IsEnding bool
 }
 
-// Room is the number of new points that the cap still allows.
-func (r Run) Room() int { return max(0, r.Wanted.MaxEvaluations-len(r.Points)) }
+// Room is the number of runs of the model that the cap still allows.
+func (r Run) Room() int { return max(0, r.Wanted.MaxEvaluations-r.Calls) }
+
+// Needed estimates the final draws that the goal takes beyond those that are sent out. There must be a Sample.
+func (r Run) Needed() int {
+	needed := r.Sample.Needed(r.Wanted.ESS)
+	for _, final := range r.Sample.Finals {
+		needed -= final.Pending
+	}
+	return needed
+}
 
 // Check is one way in which a run can fall short.
 type Check struct {

@@ -25,25 +25,6 @@ const (
 	PatienceWithImpossible = 16384 - 32
 )
 
-func (r Run) enough() float64 { return float64(max(r.Wanted.ESS, leastESS)) }
-
-func (r Run) hasEnough() bool {
-	return r.Sample != nil && r.Sample.Spent > 0 && !r.LastSampled().Rushed && r.Sample.ESS >= r.enough()
-}
-
-// SampleSize asks for the ESS.
-var SampleSize = Check{Name: "sample size", Judge: func(r Run) *Finding {
-	switch {
-	case r.hasEnough():
-		return nil
-	case r.Room() > 0:
-		return &Finding{Status: Unreliable, Patience: Endless}
-	}
-	return &Finding{Status: Budget, Warning: fmt.Sprintf(
-		"The cap of %d evaluations was reached before %s, so these results may be far off. "+
-			"Run again with a higher max_evaluations (--max-evaluations): the run goes on from here.", r.Wanted.MaxEvaluations, r.Wanted)}
-}}
-
 // Progress ends a run that would need hundreds of evaluations for each effective
 // draw, and speaks for one that no strategy can take further.
 func Progress(advice string) Check {

@@ -34,16 +34,19 @@ type Config struct {
 	Seed       uint64
 	Ledger     *ledger.Ledger
 	Maps       mapfit.Client
+	// IsEager plans from whichever points have arrived, once a pool is about to run dry.
+	IsEager bool
 	// Watch, if set, hears of every stored group of evaluations, and when planning begins.
 	Watch func(Progress)
 }
 
 // Progress is a round under way.
 type Progress struct {
-	// Run is as it was before the round.
+	// Run is what the round was planned from.
 	check.Run
-	Design                       history.Design
-	Size, Evaluated, NewlyFailed int
+	Design history.Design
+	// Round counts from 1. Evaluated and Failed count the run's own points so far, and Out those that are yet to come.
+	Round, Evaluated, Failed, Out int
 	// IsPlanning says that the round has yet to be made, and that Design is the last one's.
 	IsPlanning bool
 }
@@ -52,24 +55,40 @@ type Progress struct {
 type Outcome struct {
 	check.Run
 	Verdict check.Verdict
+	// Next, in an interim outcome with few draws, is a round whose map or emulator may stand in for them.
+	Next *strategy.Plan
 }
 
 type engine struct {
 	Config
+	*course
+	// run is the part of the course that checks and strategies see.
 	run     check.Run
 	verdict check.Verdict
+}
+
+func newEngine(c Config) *engine {
+	e := &engine{Config: c, course: newCourse(c.Target, c.Ledger, c.Wanted.MaxEvaluations), verdict: check.Verdict{GoesOn: true}}
+	e.run = check.Run{History: e.settled.Clone(), Wanted: c.Wanted.Given(nil)}
+	return e
 }
 
 // Run replays the ledger's rounds, and adds new ones until the checks are content
 // or no strategy has a plan.
 func Run(ctx context.Context, c Config) (Outcome, error) {
-	e := engine{Config: c, run: check.Run{History: history.New(c.Target), Wanted: c.Wanted.Given(nil)}, verdict: check.Verdict{GoesOn: true}}
-	e.run.Recall = c.Ledger.Recall
+	ctx, cancel := context.WithCancel(ctx)
+	defer c.Ledger.Wait()
+	defer cancel()
+	e := newEngine(c)
 	for e.verdict.GoesOn {
 		if err := e.advance(ctx); err != nil {
 			return Outcome{}, err
 		}
 	}
+	return e.conclude(ctx)
+}
+
+func (e *engine) conclude(ctx context.Context) (Outcome, error) {
 	if e.run.IsEnding = true; e.run.Sample == nil || e.run.Sample.ESS == 0 {
 		e.run.Sample = estimate.LastResort(e.run.History)
 	}
@@ -77,11 +96,11 @@ func Run(ctx context.Context, c Config) (Outcome, error) {
 	return Outcome{Run: e.run, Verdict: e.verdict}, err
 }
 
-// advance adds the next round, and plans it first unless it is stored.
+// advance evaluates the stored rounds, and stores the next unless the run is over.
 func (e *engine) advance(ctx context.Context) error {
 	ctx, span := otel.Tracer("github.com/knothe-maps/knothe/pkg/infer").Start(ctx, "round")
 	defer span.End()
-	if !e.isStored() {
+	if e.Ledger.Len() == 0 {
 		plan, err := e.plan(ctx)
 		if e.verdict.GoesOn = plan != nil; plan == nil || err != nil {
 			return err
@@ -90,24 +109,74 @@ func (e *engine) advance(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := e.evaluate(ctx); err != nil {
+	begun, err := e.begin(ctx)
+	if err != nil {
 		return err
 	}
-	done := e.run.Last()
-	span.SetAttributes(attribute.Int("round", done.Index+1), attribute.String("phase", done.Phase),
-		attribute.Float64("temperature", done.Level), attribute.Int("points", len(done.Points)))
-	if e.isStored() && e.run.Room() > 0 {
-		return nil
+	span.SetAttributes(attribute.Int("round", e.count), attribute.String("phase", e.latest.Phase),
+		attribute.Float64("temperature", e.latest.Level), attribute.Int("points", e.points-e.starts[e.count-1]))
+	e.report()
+	if err := e.Ledger.Send(ctx, begun, e.report); err != nil {
+		return err
 	}
-	if e.Watch != nil {
-		e.Watch(Progress{Run: e.run, Design: done.Design, IsPlanning: true})
+	plan, err := e.planAhead(ctx)
+	if plan == nil && err == nil {
+		plan, err = e.planWith(ctx, whole)
 	}
-	e.run.Sample = estimate.Gather(e.run.History, e.run.Wanted.ESS)
+	if e.verdict.GoesOn = plan != nil; plan == nil || err != nil {
+		return err
+	}
+	return e.store(ctx, plan)
+}
+
+// planAhead returns a round that is planned while the last one's tail is out, or nil if all must be in first.
+func (e *engine) planAhead(ctx context.Context) (*strategy.Plan, error) {
+	part := e.head()
+	if slots := e.Ledger.Slots(); e.IsEager && slots > 0 {
+		part = e.mostly(slots)
+	}
+	if part == nil {
+		return nil, nil
+	}
+	plan, err := e.planWith(ctx, part)
+	// Chains name their points by places that the missing ones would shift, and a map needs most of the prior's draws.
+	if plan != nil && e.run.Pending > 0 && (plan.Origin == history.Moved || plan.Phase != history.Explore && e.run.Pending > len(e.run.Points)) {
+		return nil, err
+	}
+	return plan, err
+}
+
+// planWith waits for a part of the points, and judges the run by it.
+func (e *engine) planWith(ctx context.Context, p part) (*strategy.Plan, error) {
+	if err := e.Ledger.Await(func() bool { return e.has(p) }, e.report); err != nil {
+		return nil, err
+	}
+	e.watch(true)
+	if err := e.look(ctx, e.view(p)); err != nil || !e.verdict.GoesOn {
+		return nil, err
+	}
+	// What is still out may be enough.
+	if e.run.Pending > 0 && e.run.Sample != nil && e.run.Needed() < e.run.Pending {
+		return nil, nil
+	}
+	return e.plan(ctx)
+}
+
+func (e *engine) look(ctx context.Context, h *history.History) error {
+	e.run = check.Run{History: h, Sample: estimate.Gather(h, e.Wanted.Given(nil).ESS)}
 	e.run.Wanted = e.Wanted.Given(e.run.Sample)
 	return e.judge(ctx)
 }
 
-func (e *engine) isStored() bool { return len(e.run.Rounds) < e.Ledger.Len() }
+func (e *engine) report() { e.watch(false) }
+
+func (e *engine) watch(isPlanning bool) {
+	if e.Watch != nil {
+		p := Progress{Run: e.run, Design: e.latest, Round: e.count, IsPlanning: isPlanning}
+		p.Evaluated, p.Failed, p.Out = e.tally()
+		e.Watch(p)
+	}
+}
 
 func (e *engine) judge(ctx context.Context) (err error) {
 	e.verdict, err = check.Judge(ctx, e.Checks, e.run)
@@ -117,9 +186,16 @@ func (e *engine) judge(ctx context.Context) (err error) {
 // plan returns nil if the run needs no further round after all, or cannot have one.
 func (e *engine) plan(ctx context.Context) (*strategy.Plan, error) {
 	rng := rand.New(rand.NewPCG(e.Seed, uint64(len(e.run.Rounds))))
+	seen := func() strategy.Situation {
+		s := strategy.Situation{Run: e.run, Verdict: e.verdict, Batch: e.Batch, Seed: e.Seed, Rand: rng, Maps: e.Maps}
+		if e.IsEager {
+			s.LeastBatch = 2 * e.Ledger.Slots()
+		}
+		return s
+	}
 	changed := map[string]json.RawMessage{}
 	for _, s := range e.inTurn() {
-		plan, state, err := s.Next(ctx, strategy.Situation{Run: e.run, Verdict: e.verdict, Batch: e.Batch, Seed: e.Seed, Rand: rng, Maps: e.Maps})
+		plan, state, err := s.Next(ctx, seen())
 		if err != nil {
 			return nil, err
 		}
@@ -149,37 +225,29 @@ func (e *engine) inTurn() []strategy.Entry {
 }
 
 func (e *engine) store(ctx context.Context, plan *strategy.Plan) error {
+	repeats := list.Pick(e.run.Points, plan.Repeats)
+	plan.Repeats, plan.Tail = list.Map(repeats, e.placeOf), tailOf(plan, e.run.History)
 	design, err := json.Marshal(plan.Design)
 	if err != nil {
-		return fmt.Errorf("cannot store round %d: %w", len(e.run.Rounds)+1, err)
+		return fmt.Errorf("cannot store round %d: %w", e.count+1, err)
 	}
-	normal := slices.Concat(plan.Normal, history.Normals(list.Pick(e.run.Points, plan.Repeats)))
-	return e.Ledger.Append(ctx, artifact.Round{Points: e.Target.Parameters(normal), Normal: normal, State: design})
+	return e.Ledger.Append(ctx, artifact.Round{
+		Points: slices.Concat(e.Target.Parameters(plan.Normal), history.Parameters(repeats)),
+		Normal: slices.Concat(plan.Normal, history.Normals(repeats)), State: design,
+	})
 }
 
-// evaluate adds a stored round to the history, as far as the cap allows. New
-// rounds come back from the ledger too, so that they cannot differ from resumed ones.
-func (e *engine) evaluate(ctx context.Context) error {
-	index := len(e.run.Rounds)
-	stored, err := e.Ledger.Round(ctx, index)
-	if err != nil {
-		return err
+// tailOf is the number of a round's last points that the next plan can do without. A pool works on
+// them while it waits for the slowest of the others. It must not depend on the pool, or the draws would.
+func tailOf(plan *strategy.Plan, h *history.History) int {
+	const leastSize, most = 1024, 320
+	switch n := len(plan.Normal); {
+	case plan.Origin != history.Drawn || plan.Unfinished || plan.Rushed:
+	case len(h.Rounds) == 0 && h.Observe == nil && h.Goal().Level == 1 && n >= 256:
+		// All that follows is more of the same.
+		return n * 3 / 4
+	case n >= leastSize:
+		return min(n/4, most)
 	}
-	design, err := e.run.Decode(stored)
-	if err != nil {
-		return fmt.Errorf("stored round %d: %w", index+1, err)
-	}
-	fresh, limit := len(stored.Points)-len(design.Repeats), len(stored.Points)
-	if room := e.run.Room(); fresh > room {
-		fresh, limit = room, room
-	}
-	evaluations, err := e.Ledger.Evaluate(ctx, index, limit, func(done, failed int) {
-		if e.Watch != nil {
-			e.Watch(Progress{Run: e.run, Design: design, Size: fresh, Evaluated: min(done, fresh), NewlyFailed: failed})
-		}
-	})
-	if err == nil {
-		e.run.Add(design, stored, evaluations)
-	}
-	return err
+	return 0
 }

@@ -4,9 +4,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/proposal"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
@@ -34,6 +37,8 @@ const (
 	Emulated Origin = "emulated"
 	// Chosen points have no proposal and no weight.
 	Chosen Origin = "chosen"
+	// Given points have none either. They come from elsewhere, and only emulators learn from them.
+	Given Origin = "given"
 )
 
 // Aim is a density on the bridge.
@@ -66,10 +71,30 @@ type Design struct {
 	// Repeats are earlier points that end this round, to see if the model repeats itself.
 	Repeats []int `json:"repeats,omitempty"`
 
+	// Tail is the number of its last points that the next round may be planned without.
+	Tail int `json:"tail,omitempty"`
+	// Reused says that its evaluations were copied from an earlier run.
+	Reused bool `json:"reused,omitempty"`
+
 	// Tentative marks a long step, which is taken back if its points weigh too unevenly.
 	Tentative bool `json:"tentative,omitempty"`
 	// Rushed marks a round that went straight to the goal because the cap was near.
 	Rushed bool `json:"rushed,omitempty"`
+}
+
+// IsSampled says that the points have a density.
+func (d Design) IsSampled() bool { return d.Origin != Chosen && d.Origin != Given }
+
+// Calls is what a round of so many new points and repeats counts against a cap.
+// The first release did not count repeats.
+func (d Design) Calls(fresh, repeats int) int {
+	switch {
+	case d.Reused:
+		return 0
+	case d.Version == 1:
+		return fresh
+	}
+	return fresh + repeats
 }
 
 // Screen records how an emulator picked a round's points.
@@ -86,8 +111,8 @@ type Screen struct {
 // ErrForeign is the error for stored rounds that do not fit the problem.
 var ErrForeign = errors.New("it does not belong to this problem; give each problem a store of its own")
 
-// Decode reads the design of the stored round that follows the history.
-func (h *History) Decode(round artifact.Round) (Design, error) {
+// Decode reads the design of a stored round that follows so many points.
+func (h *History) Decode(round artifact.Round, pointsBefore int) (Design, error) {
 	var header struct {
 		Version int `json:"version"`
 	}
@@ -104,7 +129,7 @@ func (h *History) Decode(round artifact.Round) (Design, error) {
 	}
 	fresh := len(round.Points) - len(d.Repeats)
 	if fresh < 1 || len(round.Normal) != len(round.Points) || len(round.Normal[0]) != h.Dim || d.Map == nil || d.Map.Dim() != h.Dim ||
-		len(d.Proposal) == 0 && d.Origin != Chosen && (d.Origin != Emulated || d.Screen == nil) || d.Screen != nil && d.Screen.LogDensity.Cols != fresh || !h.Holds(d.Repeats) {
+		len(d.Proposal) == 0 && d.IsSampled() && (d.Origin != Emulated || d.Screen == nil) || d.Screen != nil && d.Screen.LogDensity.Cols != fresh || !holds(pointsBefore, d.Repeats) {
 		return Design{}, ErrForeign
 	}
 	return d, nil
@@ -125,6 +150,20 @@ func (d *Design) upgradeFromVersion1(stored []byte) error {
 	if old.Swarm != nil {
 		d.Strategy, d.Unfinished, d.Origin = "particles", true, Moved
 		d.States = map[string]json.RawMessage{d.Strategy: old.Swarm}
+	}
+	return nil
+}
+
+// CheckPrior refuses a stored round whose parameters are not what this prior makes of their normal coordinates.
+func (h *History) CheckPrior(round artifact.Round) error {
+	const mostNumbers, tolerance = 4096, 1e-6
+	rows := list.Thin(order.Natural(len(round.Points)), max(2, mostNumbers/h.Dim))
+	for i, x := range h.Parameters(list.Pick(round.Normal, rows)) {
+		for k, stored := range round.Points[rows[i]] {
+			if k >= len(x) || math.Abs(x[k]-stored) > tolerance*(math.Abs(stored)+math.Abs(round.Points[rows[(i+1)%len(rows)]][k])) {
+				return fmt.Errorf("it was written for another prior, so %w", ErrForeign)
+			}
+		}
 	}
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/target"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
@@ -24,6 +25,10 @@ type History struct {
 	Rounds []*Round
 	Points []Point
 	Failed int
+	// Reused counts the points from earlier runs, and Pending those that are sent out but left out here.
+	Reused, Pending int
+	// Calls counts the runs of the model that are made or sent out, repeats too.
+	Calls int
 	// Noise is the standard deviation of the log-likelihood at the points that were last repeated.
 	Noise float64
 	// States holds each strategy's latest state.
@@ -37,6 +42,13 @@ func New(t target.Target) *History {
 	return &History{Target: t, States: map[string]json.RawMessage{}}
 }
 
+// Clone returns a history that grows apart from h.
+func (h *History) Clone() *History {
+	c := *h
+	c.Rounds, c.Points, c.States = slices.Clip(h.Rounds), slices.Clip(h.Points), maps.Clone(h.States)
+	return &c
+}
+
 // Point is one evaluation.
 type Point struct {
 	// Z is X in the prior's normal coordinates.
@@ -45,8 +57,8 @@ type Point struct {
 	LogPrior float64
 	// LogDensity is that with which its round drew it, and +Inf if it was chosen.
 	LogDensity float64
-	// Index and Round are places in the history.
-	Index, Round int
+	// Index and Round are places in the history, and Row the place in the stored round.
+	Index, Round, Row int
 }
 
 // IsPossible says that the model worked, and gave a positive likelihood.
@@ -60,6 +72,8 @@ type Round struct {
 	Design
 	Index  int
 	Points []Point
+	// Pending counts its further points that are still out.
+	Pending int
 	// Efficiency is the ESS per draw for the round's aim, and NaN for chosen points.
 	Efficiency float64
 	// Missed says that a tentative round did not find the mass at its aim.
@@ -71,7 +85,7 @@ type Round struct {
 // Tries is the number of draws from its proposal that a round looked at.
 func (r *Round) Tries() int {
 	if r.Screen != nil {
-		return r.Screen.Candidates
+		return r.Screen.Candidates * len(r.Points) / (len(r.Points) + r.Pending)
 	}
 	return len(r.Points)
 }
@@ -93,16 +107,25 @@ func (r *Round) Forget() { r.logProposal = nil }
 
 // Add appends a round. A cap may have left its last points without evaluations.
 func (h *History) Add(d Design, stored artifact.Round, evaluations []artifact.Evaluation) {
-	fresh, from := min(len(evaluations), len(stored.Points)-len(d.Repeats)), len(h.Points)
-	if len(evaluations) > fresh {
+	h.AddPart(d, stored, len(evaluations), order.Natural(len(evaluations)), evaluations)
+}
+
+// AddPart appends a round of which so many points were sent out, with the evaluations of some rows.
+func (h *History) AddPart(d Design, stored artifact.Round, sent int, rows []int, evaluations []artifact.Evaluation) {
+	planned, from := min(sent, len(stored.Points)-len(d.Repeats)), len(h.Points)
+	fresh, _ := slices.BinarySearch(rows, planned)
+	if len(rows) == sent && sent > fresh && h.Pending == 0 {
 		h.Noise = repeatNoise(list.Pick(h.Points, d.Repeats), evaluations[fresh:])
 	}
+	if h.Pending, h.Calls = h.Pending+planned-fresh, h.Calls+d.Calls(planned, sent-planned); d.Reused {
+		h.Reused += fresh
+	}
 	points := make([]Point, fresh)
-	for i, logDensity := range d.logDensities(stored.Normal[:fresh]) {
-		z := stored.Normal[i]
+	for i, logDensity := range d.logDensities(stored.Normal, rows[:fresh]) {
+		z := stored.Normal[rows[i]]
 		points[i] = Point{
-			Z: z, X: stored.Points[i], Evaluation: evaluations[i],
-			LogPrior: proposal.LogReference(z), LogDensity: logDensity, Index: from + i, Round: len(h.Rounds),
+			Z: z, X: stored.Points[rows[i]], Evaluation: evaluations[i],
+			LogPrior: proposal.LogReference(z), LogDensity: logDensity, Index: from + i, Round: len(h.Rounds), Row: rows[i],
 		}
 		if points[i].Failure != "" {
 			h.Failed++
@@ -112,9 +135,9 @@ func (h *History) Add(d Design, stored artifact.Round, evaluations []artifact.Ev
 		h.normalise(d.Aim, points)
 	}
 	logWeights := h.LogWeights(d.Aim, points)
-	round := &Round{Design: d, Index: len(h.Rounds), Points: points, Efficiency: weights.ESS(logWeights) / float64(fresh)}
+	round := &Round{Design: d, Index: len(h.Rounds), Points: points, Pending: planned - fresh, Efficiency: weights.ESS(logWeights) / float64(fresh)}
 	round.Missed = d.Tentative && weights.ClippedESS(logWeights, weights.LightClip) < 0.1*float64(fresh)
-	if d.Origin == Chosen {
+	if !d.IsSampled() {
 		round.Efficiency = math.NaN()
 	}
 	h.Rounds, h.Points = append(h.Rounds, round), append(h.Points, points...)
@@ -135,14 +158,14 @@ func (h *History) normalise(aim Aim, points []Point) {
 	}
 }
 
-func (d Design) logDensities(normal [][]float64) []float64 {
+func (d Design) logDensities(normal [][]float64, rows []int) []float64 {
 	switch {
-	case d.Origin == Chosen:
-		return slices.Repeat([]float64{math.Inf(1)}, len(normal))
+	case !d.IsSampled():
+		return slices.Repeat([]float64{math.Inf(1)}, len(rows))
 	case d.Screen != nil:
-		return d.Screen.LogDensity.Row(0)[:len(normal)]
+		return list.Pick(d.Screen.LogDensity.Row(0), rows)
 	}
-	return d.Proposal.LogProb(normal)
+	return d.Proposal.LogProb(list.Pick(normal, rows))
 }
 
 func repeatNoise(first []Point, again []artifact.Evaluation) float64 {
@@ -156,16 +179,18 @@ func repeatNoise(first []Point, again []artifact.Evaluation) float64 {
 }
 
 // Holds says that the history has a point for each index.
-func (h *History) Holds(indices []int) bool {
-	return !slices.ContainsFunc(indices, func(i int) bool { return i < 0 || i >= len(h.Points) })
+func (h *History) Holds(indices []int) bool { return holds(len(h.Points), indices) }
+
+func holds(count int, indices []int) bool {
+	return !slices.ContainsFunc(indices, func(i int) bool { return i < 0 || i >= count })
 }
 
 // Last returns the latest round.
 func (h *History) Last() *Round { return h.Rounds[len(h.Rounds)-1] }
 
-// Sampled returns the rounds whose points were not chosen.
+// Sampled returns the rounds whose points have a density.
 func (h *History) Sampled() []*Round {
-	return list.Filter(h.Rounds, func(r *Round) bool { return r.Origin != Chosen })
+	return list.Filter(h.Rounds, (*Round).IsSampled)
 }
 
 // LastSampled returns the latest of them.
@@ -179,7 +204,7 @@ func (h *History) Base() *Round {
 			return past
 		}
 	}
-	return h.Rounds[0]
+	return h.Sampled()[0]
 }
 
 // InPhase returns the rounds of a phase.

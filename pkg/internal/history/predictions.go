@@ -35,8 +35,7 @@ func (h *History) VisitPredictions(ctx context.Context, points []Point, visit fu
 		if missing[p.Round] == nil {
 			missing[p.Round] = map[int][]int{}
 		}
-		row := p.Index - h.Rounds[p.Round].Points[0].Index
-		missing[p.Round][row] = append(missing[p.Round][row], place)
+		missing[p.Round][p.Row] = append(missing[p.Round][p.Row], place)
 	}
 	for _, round := range slices.Sorted(maps.Keys(missing)) {
 		err := h.Recall(ctx, round, func(results []artifact.Result) {

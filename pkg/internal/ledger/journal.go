@@ -36,12 +36,17 @@ type journal struct {
 	next   int
 }
 
+func newJournal(store artifact.Store, round int, points [][]float64) *journal {
+	return &journal{store: store, prefix: fmt.Sprintf(journalPrefix, round, digest(points))}
+}
+
 // openJournal returns a round's journal, and adds its results to those held. It warns
 // of damaged groups if some of the first limit points must be evaluated again.
 func openJournal(ctx context.Context, store artifact.Store, round int, points [][]float64, held *answers, limit int) (*journal, error) {
-	j := &journal{store: store, prefix: fmt.Sprintf(journalPrefix, round, digest(points))}
+	j := newJournal(store, round, points)
 	var damage []error
 	err := j.readGroups(ctx, func(g group) {
+		held.mend(g.results)
 		fresh, err := held.unknown(g.results)
 		if err != nil {
 			g.damage = fmt.Errorf("stored object %s: %w: %w", g.key, artifact.ErrDamaged, err)

@@ -6,6 +6,9 @@ package ledger
 import (
 	"context"
 	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/task"
@@ -14,25 +17,31 @@ import (
 // Ledger is not safe for concurrent use. It shares slices with its caller, and
 // neither may change them.
 type Ledger struct {
-	// MostHeld, if positive, bounds the predictions that Evaluate returns in all, counted in
+	// MostHeld, if positive, bounds the predictions that are returned in all, counted in
 	// numbers. Further ones come back empty but not nil, and Recall reads them from the store.
 	MostHeld int
-	held     int
+	held     atomic.Int64
+	// RetriesFailures takes stored failures for missing.
+	RetriesFailures bool
 	// store is nil for a ledger in memory.
 	store     artifact.Store
 	evaluator task.Evaluator
 	entries   []entry
 	// generation is that of the rounds that Append stores.
 	generation int
+
+	// submissions are those to a Pool. They signal each stored group and their end on changed.
+	submissions sync.WaitGroup
+	changed     chan struct{}
+	trouble     atomic.Pointer[error]
 }
 
 // entry is what stays in memory of a round. With a store that is where
 // to find it, as points, states and predictions can be large.
 type entry struct {
-	key     string
-	journal *journal
-	round   artifact.Round
-	answers *answers
+	key, journal string
+	round        artifact.Round
+	answers      *answers
 }
 
 // Open returns the ledger in store, or an empty one in memory if store is nil.
@@ -41,7 +50,7 @@ type entry struct {
 // then appends that round and the later ones anew, and each whose points come
 // out as before finds its evaluations again.
 func Open(ctx context.Context, store artifact.Store, evaluator task.Evaluator) (*Ledger, error) {
-	l := &Ledger{store: store, evaluator: evaluator}
+	l := &Ledger{store: store, evaluator: evaluator, changed: make(chan struct{}, 1)}
 	if store != nil {
 		if err := l.loadRounds(ctx); err != nil {
 			return nil, err
@@ -71,6 +80,29 @@ func (l *Ledger) Append(ctx context.Context, round artifact.Round) error {
 		return nil
 	}
 	return l.storeRound(ctx, round)
+}
+
+// AppendAnswered stores a new last round whose evaluations are known. They go
+// first, so that a crash between the two costs no runs.
+func (l *Ledger) AppendAnswered(ctx context.Context, round artifact.Round, evaluations []artifact.Evaluation) error {
+	const mostNumbers = 1 << 20
+	results, width := make([]artifact.Result, len(evaluations)), 1
+	for i, e := range evaluations {
+		results[i], width = artifact.Result{Index: i, Evaluation: e}, max(width, len(e.Predictions))
+	}
+	if l.store != nil {
+		j := newJournal(l.store, l.Len(), round.Points)
+		for group := range slices.Chunk(results, 1+mostNumbers/width) {
+			if err := j.append(ctx, group); err != nil {
+				return err
+			}
+		}
+	}
+	err := l.Append(ctx, round)
+	if l.store == nil {
+		l.entries[l.Len()-1].answers.add(results)
+	}
+	return err
 }
 
 func (l *Ledger) checkRound(i int) error {

@@ -100,7 +100,7 @@ func play(t *testing.T, store artifact.Store, m *model, rounds []artifact.Round)
 		if got, err := l.Round(t.Context(), i); err != nil || !reflect.DeepEqual(got, want) {
 			t.Fatalf("round %d is %v, %v; want %v", i, got, err, want)
 		}
-		evaluations, err := l.Evaluate(t.Context(), i, math.MaxInt, nil)
+		evaluations, err := evaluate(t.Context(), l, i, math.MaxInt, nil)
 		if err != nil {
 			return err
 		}
@@ -146,7 +146,7 @@ func TestAHigherLimitEvaluatesOnlyTheRest(t *testing.T) {
 		l := openWith(t, store, m, roundOf(12, 13, 14))
 		var progress [][2]int
 		for _, c := range []struct{ limit, want int }{{2, 2}, {1, 1}, {-1, 0}, {9, 3}} {
-			got, err := l.Evaluate(t.Context(), 0, c.limit, func(done, failed int) { progress = append(progress, [2]int{done, failed}) })
+			got, err := evaluate(t.Context(), l, 0, c.limit, func(done, failed int) { progress = append(progress, [2]int{done, failed}) })
 			if err != nil || len(got) != c.want {
 				t.Fatalf("a limit of %d gave %v, %v", c.limit, got, err)
 			}
@@ -170,7 +170,7 @@ func TestTheFirstResultForAPointCounts(t *testing.T) {
 			return errors.Join(keep([]artifact.Result{result(1, -1), result(1, -2)}), keep([]artifact.Result{result(1, -3), result(0, -4)}))
 		}), roundOf(1, 2))
 		for range 2 {
-			if got, err := l.Evaluate(t.Context(), 0, 2, nil); err != nil || got[0].LogLikelihood != -4 || got[1].LogLikelihood != -1 {
+			if got, err := evaluate(t.Context(), l, 0, 2, nil); err != nil || got[0].LogLikelihood != -4 || got[1].LogLikelihood != -1 {
 				t.Errorf("got %v, %v; want -4 and -1", got, err)
 			}
 		}
@@ -191,7 +191,7 @@ func TestMisuseIsAnError(t *testing.T) {
 		{answering(result(2, 0)), 0, "index 2 in a round of 2 points"},
 		{new(model), 1, "no round 1"},
 	} {
-		if _, err := openWith(t, nil, c.evaluator, roundOf(1, 2)).Evaluate(t.Context(), c.round, 2, nil); err == nil || !strings.Contains(err.Error(), c.want) {
+		if _, err := evaluate(t.Context(), openWith(t, nil, c.evaluator, roundOf(1, 2)), c.round, 2, nil); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want an error with %q", err, c.want)
 		}
 	}
@@ -204,7 +204,7 @@ func TestResultsThatArriveAfterAnInterruptAreKept(t *testing.T) {
 		interrupt()
 		return errors.Join(keep([]artifact.Result{{Index: 0, Evaluation: answer(1)}}), ctx.Err())
 	}), threeRounds[0])
-	if _, err := l.Evaluate(ctx, 0, 2, nil); !errors.Is(err, context.Canceled) {
+	if _, err := evaluate(ctx, l, 0, 2, nil); !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v, want context.Canceled", err)
 	}
 	wantEvaluated(t, store, threeRounds[:1], 2)
@@ -216,7 +216,7 @@ func TestAPredecessorsLateWriteIsNotInTheWay(t *testing.T) {
 		_ = play(t, store, &model{diesAfter: 1}, threeRounds)
 		return keep([]artifact.Result{{Index: 0, Evaluation: answer(1)}, {Index: 1, Evaluation: answer(2)}})
 	}), threeRounds[0])
-	if _, err := l.Evaluate(t.Context(), 0, 2, nil); err != nil {
+	if _, err := evaluate(t.Context(), l, 0, 2, nil); err != nil {
 		t.Fatal(err)
 	}
 	wantEvaluated(t, store, threeRounds[:1])
@@ -242,4 +242,27 @@ func TestTheSampleOfVersion1Resumes(t *testing.T) {
 		t.Fatalf("got %+v, %v; want three rounds", l, err)
 	}
 	wantEvaluated(t, store, threeRounds)
+}
+
+// evaluate takes a round through the ledger as the engine does.
+func evaluate(ctx context.Context, l *Ledger, i, limit int, progress func(done, failed int)) ([]artifact.Evaluation, error) {
+	round, err := l.Round(ctx, i)
+	if err != nil {
+		return nil, err
+	}
+	w, err := l.Begin(ctx, i, round.Points, limit)
+	if err != nil {
+		return nil, err
+	}
+	report := func() {
+		if done, failed, _ := w.Tally(); progress != nil {
+			progress(done, failed)
+		}
+	}
+	report()
+	if err := l.Send(ctx, []*Work{w}, report); err != nil {
+		return nil, err
+	}
+	_, evaluations := w.Answers(len(round.Points))
+	return evaluations, nil
 }

@@ -32,8 +32,16 @@ func (s Situation) Draw(d history.Design, n int) *Plan {
 // DrawPrior is a round from the prior. All such rounds continue one Sobol sequence.
 func (s Situation) DrawPrior(size int) *Plan {
 	d := history.Design{Phase: history.Explore, Aim: history.Aim{Level: s.Bridge.Start()}, Map: proposal.Identity(s.Dim), Proposal: proposal.Prior(s.Dim)}
-	fresh, drawn := s.Limit(&d, s.Whole(size)), len(s.PriorDraws())
+	fresh, drawn := s.Limit(&d, s.Whole(size)), s.explored()
 	return &Plan{Design: d, Normal: sobol.Normal(drawn+fresh, s.Dim, rand.New(rand.NewPCG(s.Seed, 0)))[drawn:]}
+}
+
+// explored counts the prior's draws, also those that are still out.
+func (s Situation) explored() (n int) {
+	for _, r := range s.InPhase(history.Explore) {
+		n += len(r.Points) + r.Pending
+	}
+	return n
 }
 
 // PriorEfficiency is the ESS per draw of the prior for the goal.
@@ -55,7 +63,7 @@ func (s Situation) Unexplored(ctx context.Context) int {
 	if s.Dim <= 4 {
 		wanted = min(2048, 6144/s.Dim)
 	}
-	missing := (min(wanted, s.Wanted.MaxEvaluations/4) - len(s.PriorDraws())) / Quantum * Quantum
+	missing := (min(wanted, s.Wanted.MaxEvaluations/4) - s.explored()) / Quantum * Quantum
 	// If the result is much like the prior, its own draws will cover that.
 	if missing <= 0 || s.PriorEfficiency() > 0.25 || !ablation.Uses(ctx, ablation.Exploration) {
 		return 0

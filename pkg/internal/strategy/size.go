@@ -24,7 +24,7 @@ func (s Situation) Whole(size int) int {
 }
 
 // BatchOr is the user's size of a round, or else the strategy's own.
-func (s Situation) BatchOr(own int) int { return cmp.Or(s.Batch, s.Whole(own)) }
+func (s Situation) BatchOr(own int) int { return cmp.Or(s.Batch, s.Whole(max(own, s.LeastBatch))) }
 
 // PlainBatch is a round from whose weights alone a map can be fitted.
 func (s Situation) PlainBatch() int { return s.BatchOr(min(128+64*s.Dim, 4096)) }
@@ -41,7 +41,7 @@ func (s Situation) FinalSize(batch int, good float64) int {
 	if f == nil || s.LastSampled().Rushed {
 		return batch
 	}
-	size := f.Needed(s.Wanted.ESS)
+	size := s.Needed()
 	switch {
 	case f.ESS >= float64(s.Wanted.ESS): // enough draws, but a check failed
 		size = max(batch, s.Wanted.ESS/3)
@@ -62,7 +62,7 @@ func (s Situation) CanKeepMap(batch int) bool {
 	if f == nil || s.Base() != s.LastSampled() || s.Verdict.IsFlawed {
 		return false
 	}
-	return f.Needed(s.Wanted.ESS) < max(batch, len(f.Points)/5) || f.Efficiency > 0.8 && f.ESS > manyDraws
+	return s.Needed() < max(batch, len(f.Points)/5) || f.Efficiency > 0.8 && f.ESS > manyDraws
 }
 
 // NearsEnd says that the next final round should bring most of the ESS that is wanted.
@@ -98,8 +98,5 @@ func (s Situation) Limit(d *history.Design, size int) (fresh int) {
 		possible := list.Filter(s.Last().Points, history.Point.IsPossible)
 		d.Repeats = history.Indices(list.First(order.FallingBy(possible, func(p history.Point) float64 { return p.LogLikelihood }), repeats))
 	}
-	if size < s.Room() {
-		size -= len(d.Repeats)
-	}
-	return size
+	return size - len(d.Repeats)
 }

@@ -33,7 +33,9 @@ type Situation struct {
 	Verdict check.Verdict
 	// Batch, if positive, is the size of a round that the user chose.
 	Batch int
-	Seed  uint64
+	// LeastBatch keeps a pool busy, if the run is to.
+	LeastBatch int
+	Seed       uint64
 	// Rand belongs to the round that is being planned.
 	Rand *rand.Rand
 	Maps mapfit.Client
