@@ -13,6 +13,7 @@ import (
 // something. It makes the streams if need be, and starts an audit.
 func (p *period) repair(ctx context.Context) error {
 	p.catchingUp = true
+	p.dropCopies()
 	return p.run.link.persist(ctx, func(ctx context.Context) (err error) {
 		p.doubt()
 		// The lease comes first, as a new inbox would rob the run's true owner.

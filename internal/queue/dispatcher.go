@@ -26,14 +26,17 @@ type dispatcher struct {
 	// publisher reports the tasks that it could not publish on refused.
 	publisher jetstream.JetStream
 	refused   chan error
+	// notes is nil if no copies are made.
+	notes chan *nats.Msg
 
 	mu sync.Mutex
 	// current is the period that takes submissions, if any.
 	current *period
 
 	// turn admits one period at a time, and guards the rest.
-	turn sync.Mutex
-	pace pace
+	turn    sync.Mutex
+	pace    pace
+	timings timings
 	// inbox is nil until the first submission, and whenever NATS is in doubt.
 	inbox   *inbox
 	queue   jetstream.Stream
@@ -51,6 +54,13 @@ func newDispatcher(run *Run, role, queue string) (*dispatcher, error) {
 		jetstream.WithPublishAsyncErrHandler(func(_ jetstream.JetStream, _ *nats.Msg, err error) { trySend(d.refused, err) }))
 	if err != nil {
 		return nil, err
+	}
+	// Fits differ too much in cost for any to be called overdue.
+	if role == RoleLikelihood && !run.config.NoCopies && !run.worksAlone() {
+		d.notes = make(chan *nats.Msg, maxNotes)
+		if _, err := run.link.conn.ChanSubscribe(d.route.noteSubject(), d.notes); err != nil {
+			return nil, err
+		}
 	}
 	_, err = run.link.conn.Subscribe(presenceSubject, func(m *nats.Msg) { d.roster.hear(m.Data) })
 	return d, err

@@ -18,10 +18,10 @@ import (
 )
 
 const (
-	// overdueAfter is when a chunk has proved slower than expected. The worker then
+	// cutShortAfter is when a chunk has proved slower than expected. The worker then
 	// sends what it has and returns what it has not started, so that a kill costs
 	// little and no item waits behind a slow one.
-	overdueAfter = 500 * time.Millisecond
+	cutShortAfter = 500 * time.Millisecond
 	// A reply that NATS will not take is offered for a day, as it may have cost
 	// hours, but not for long by a worker that is to stop.
 	offerFor         = 24 * time.Hour
@@ -59,27 +59,30 @@ func newErrand(ctx context.Context, w *worker, m *nats.Msg) (*errand, error) {
 	if err != nil {
 		return nil, err
 	}
-	metadata, err := m.Metadata()
 	r, ok := routeOf(m.Subject)
-	if err != nil || !ok {
+	if !ok {
 		return nil, errMalformed
 	}
-	e := &errand{worker: w, message: m, task: t, route: r, repeated: metadata.NumDelivered > 1, session: w.link.session(), end: len(t.inputs), since: time.Now()}
+	e := &errand{worker: w, message: m, task: t, route: r, session: w.link.session(), end: len(t.inputs), since: time.Now()}
+	// A copy is in no stream, so it has no metadata, and its acknowledgements go nowhere.
+	if metadata, err := m.Metadata(); err == nil {
+		e.repeated = metadata.NumDelivered > 1
+	}
 	e.ctx, e.cancel = context.WithCancelCause(tracing.Extract(ctx, m.Header))
 	return e, nil
 }
 
 func (e *errand) withdrawIf(prefix string) {
-	if strings.HasPrefix(prefix, e.route.taskPrefix()) && strings.HasPrefix(e.message.Subject, prefix) {
+	if strings.HasPrefix(prefix, e.route.taskPrefix()) && strings.HasPrefix(e.route.taskSubject(e.task.id), prefix) {
 		e.cancel(errWithdrawn)
 	}
 }
 
 // run does the task on a slot, or gives it back if the slot is nil. The reply is
 // durable before the task is acknowledged, and normally before the slot is free.
-func (e *errand) run(s slot) {
+func (e *errand) run(s *trackedSlot) {
 	defer e.cancel(nil)
-	stopWatching := e.watch()
+	stopWatching := e.watch(s)
 	if s != nil {
 		e.work(s)
 	}
@@ -98,14 +101,14 @@ func (e *errand) run(s slot) {
 	}
 }
 
-func (e *errand) work(s slot) {
+func (e *errand) work(s *trackedSlot) {
 	ctx, span := tracer().Start(e.ctx, e.worker.span, trace.WithSpanKind(trace.SpanKindConsumer))
 	done := 0
 	for more := len(e.task.inputs) > 0; more; done++ {
 		input := e.task.inputs[done]
 		data, err := s.do(ctx, input.data)
 		// What an interrupted model returns says nothing about the point.
-		if ctx.Err() != nil {
+		if s.warm = ctx.Err() == nil; !s.warm {
 			break
 		}
 		if e.trouble = err; err != nil {
@@ -130,13 +133,22 @@ func (e *errand) record(outcome entry) bool {
 	return e.next < e.end
 }
 
-// watch tells NATS that the task is in progress, and cuts short an overdue chunk.
-func (e *errand) watch() (stop func()) {
+// watch tells NATS and the coordinator that the task is in progress, and cuts
+// short a chunk that takes too long.
+func (e *errand) watch(s *trackedSlot) (stop func()) {
+	started, cold := time.Now(), s != nil && !s.warm
+	sendNote := func() {
+		if s != nil && e.worker.sendsNotes {
+			e.worker.link.announce(e.route.noteSubject(), toJSON(note{Task: e.task.id, Worker: e.worker.state.ID, Age: time.Since(started), Cold: cold}))
+		}
+	}
+	sendNote()
 	stopped := make(chan struct{})
 	beat := e.task.ackWait / 4
 	heart := time.AfterFunc(beat, func() {
 		for ticks := time.Tick(beat); ; {
 			_ = e.message.InProgress() // fails while NATS is away, and is repeated
+			sendNote()
 			select {
 			case <-ticks:
 			case <-stopped:
@@ -144,10 +156,10 @@ func (e *errand) watch() (stop func()) {
 			}
 		}
 	})
-	overdue := time.AfterFunc(overdueAfter, e.cutShort)
+	cutting := time.AfterFunc(cutShortAfter, e.cutShort)
 	return func() {
 		heart.Stop()
-		overdue.Stop()
+		cutting.Stop()
 		close(stopped)
 	}
 }

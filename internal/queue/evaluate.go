@@ -157,7 +157,7 @@ func ServeModel(ctx context.Context, service Service, model Model) error {
 
 func likelihoodJob(model Model) job {
 	return job{
-		role: RoleLikelihood, serves: model.Name, span: "evaluate chunk", slots: model.Slots,
+		role: RoleLikelihood, serves: model.Name, span: "evaluate chunk", slots: model.Slots, sendsNotes: true,
 		queue:   fixedQueue(queueName(RoleLikelihood, model.Fingerprint)),
 		newSlot: func() slot { return &modelSlot{open: model.Open} },
 	}

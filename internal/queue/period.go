@@ -23,6 +23,9 @@ type period struct {
 	open     []*submission
 	list     *worklist
 	saver    *saver
+	// copies has the second copies by their numbers as tasks.
+	copies     map[uint64]*secondCopy
+	nextReview time.Time
 
 	// resuming means that the worklist has all that is wanted of an earlier coordinator's work.
 	resuming bool
@@ -41,12 +44,19 @@ type period struct {
 }
 
 func newPeriod(d *dispatcher, cancel context.CancelCauseFunc) *period {
-	return &period{dispatcher: d, cancel: cancel, arrived: make(chan struct{}, 1), list: newWorklist(), saver: newSaver(), audited: time.Now()}
+	return &period{
+		dispatcher: d, cancel: cancel, arrived: make(chan struct{}, 1),
+		list: newWorklist(), saver: newSaver(), copies: map[uint64]*secondCopy{}, audited: time.Now(),
+	}
 }
 
 func (p *period) complete(ctx context.Context) error {
 	watch := time.NewTicker(watchEvery)
 	defer watch.Stop()
+	var review <-chan time.Time
+	if p.notes != nil {
+		review = time.Tick(reviewEvery)
+	}
 	for p.admit(); len(p.open) > 0; p.admit() {
 		if err := cmp.Or(context.Cause(ctx), p.saver.err); err != nil {
 			return err
@@ -55,7 +65,7 @@ func (p *period) complete(ctx context.Context) error {
 			return p.trouble
 		}
 		p.saver.start()
-		if err := p.step(ctx, watch.C); err != nil {
+		if err := p.step(ctx, watch.C, review); err != nil {
 			return err
 		}
 	}
@@ -63,7 +73,7 @@ func (p *period) complete(ctx context.Context) error {
 }
 
 // step publishes what it can, and handles one event.
-func (p *period) step(ctx context.Context, watch <-chan time.Time) error {
+func (p *period) step(ctx context.Context, watch, review <-chan time.Time) error {
 	if p.inbox == nil || p.inbox.session.Err() != nil {
 		return p.repair(ctx)
 	}
@@ -81,6 +91,11 @@ func (p *period) step(ctx context.Context, watch <-chan time.Time) error {
 		p.remind(ctx, now)
 		p.widenIfStarved(ctx)
 		p.auditIfDue(ctx, now)
+	case <-review:
+		// Replies that wait may be those of the tasks that look late.
+		if len(p.inbox.replies) == 0 {
+			p.review(ctx, time.Now())
+		}
 	case <-p.roster.changed:
 	case <-p.inbox.session.Done():
 	case <-ctx.Done():
@@ -136,8 +151,9 @@ func (p *period) receive(ctx context.Context, reply received) {
 		p.trouble, p.refusals = nil, 0
 		p.pace.observe(reply.outcomes, reply.elapsed)
 	}
+	p.recordTiming(reply.replyMessage)
 	// A reply that NATS kept from before a resume is about no task of ours.
-	if p.list.tasks[reply.task] != nil {
+	if p.list.tasks[reply.task] != nil || p.copies[reply.task] != nil {
 		ours = true
 		p.report(ctx, reply.replyMessage)
 	}
@@ -146,8 +162,12 @@ func (p *period) receive(ctx context.Context, reply received) {
 		p.saver.add(fresh, reply.receipt)
 	}
 	for _, t := range needless {
-		p.withdraw(ctx, p.route.taskSubject(t.id))
+		// A withdrawal kills the simulator, so one that is slow to start would never get to work.
+		if !t.cold || p.copies[reply.task] == nil {
+			p.withdraw(ctx, p.route.taskSubject(t.id))
+		}
 	}
+	p.settleCopies(reply.replyMessage)
 }
 
 func (p *period) report(ctx context.Context, reply replyMessage) {

@@ -64,8 +64,13 @@ func (r route) taskPrefix() string           { return "knothe.task." + r.queue +
 func (r route) allTasks() string             { return r.taskPrefix() + "*" }
 func (r route) taskSubject(id uint64) string { return fmt.Sprintf("%s%016x", r.taskPrefix(), id) }
 func (r route) replySubject() string         { return "knothe.reply." + r.run + "." + r.queue }
+func (r route) noteSubject() string          { return "knothe.note." + r.run + "." + r.queue }
 
-// routeOf undoes taskSubject.
+func (r route) copySubject(worker string) string {
+	return "knothe.copy." + r.queue + "." + r.run + "." + worker
+}
+
+// routeOf undoes taskSubject and copySubject.
 func routeOf(subject string) (route, bool) {
 	tokens := strings.Split(subject, ".")
 	if len(tokens) != 5 {

@@ -49,8 +49,8 @@ type call struct {
 	Queues map[string]string `json:"queues"`
 }
 
-// roster is a coordinator's view of the workers in one role. It sizes chunks and
-// explains waits; no task's fate depends on it.
+// roster is a coordinator's view of the workers in one role. It sizes chunks, places
+// copies and explains waits; no task's fate depends on it.
 type roster struct {
 	role, queue string
 	made        time.Time
@@ -64,6 +64,7 @@ type roster struct {
 }
 
 type member struct {
+	name  string
 	slots int
 	seen  time.Time
 }
@@ -85,11 +86,11 @@ func (r *roster) hear(data []byte) {
 	defer r.mu.Unlock()
 	switch {
 	case w.Draining:
-		r.set(w.ID, 0)
+		r.set(w.ID, member{})
 	case w.Queue == r.queue:
-		r.set(w.ID, w.Slots)
+		r.set(w.ID, member{name: w.Name, slots: w.Slots, seen: time.Now()})
 	default:
-		r.set(w.ID, 0)
+		r.set(w.ID, member{})
 		// A fit worker that was there before the run may not have seen its new store yet.
 		if w.Role == RoleLikelihood || w.Declined == r.queue || w.Started.After(r.made) {
 			r.nameStranger(w)
@@ -97,12 +98,12 @@ func (r *roster) hear(data []byte) {
 	}
 }
 
-func (r *roster) set(id string, slots int) {
-	if change := slots - r.members[id].slots; change != 0 {
+func (r *roster) set(id string, m member) {
+	if change := m.slots - r.members[id].slots; change != 0 {
 		r.total += change
 		trySend(r.changed, struct{}{})
 	}
-	if r.members[id] = (member{slots: slots, seen: time.Now()}); slots == 0 {
+	if r.members[id] = m; m.slots == 0 {
 		delete(r.members, id)
 	}
 }
@@ -126,7 +127,7 @@ func (r *roster) forgetSilent(now time.Time) {
 	defer r.mu.Unlock()
 	for id, m := range r.members {
 		if now.Sub(m.seen) > forgetAfter {
-			r.set(id, 0)
+			r.set(id, member{})
 		}
 	}
 }
@@ -135,4 +136,20 @@ func (r *roster) slots() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.total
+}
+
+func (r *roster) slotsByWorker() map[string]int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	slots := make(map[string]int, len(r.members))
+	for id, m := range r.members {
+		slots[id] = m.slots
+	}
+	return slots
+}
+
+func (r *roster) name(id string) string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.members[id].name
 }

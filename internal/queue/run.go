@@ -104,7 +104,7 @@ func (r *Run) start(ctx context.Context) (err error) {
 	if r.embedded != nil {
 		r.streams.storage = jetstream.MemoryStorage
 	}
-	if r.embedded != nil && r.config.Listen == "" {
+	if r.worksAlone() {
 		r.streams.ackWait = max(r.streams.ackWait, ownWorkersWait)
 	}
 	r.lease = newLease(r.link, r.streams, r.config.Patience)
@@ -120,6 +120,9 @@ func (r *Run) start(ctx context.Context) (err error) {
 	}
 	return nil
 }
+
+// worksAlone reports whether all workers are in this process.
+func (r *Run) worksAlone() bool { return r.embedded != nil && r.config.Listen == "" }
 
 func choosePatience(given time.Duration) (time.Duration, error) {
 	text := os.Getenv(patienceVariable)
@@ -198,7 +201,9 @@ func (r *Run) callWorkers() {
 func (r *Run) startWorkers() {
 	var jobs []job
 	if r.config.Model.Slots > 0 {
-		jobs = append(jobs, likelihoodJob(r.config.Model))
+		j := likelihoodJob(r.config.Model)
+		j.sendsNotes = !r.worksAlone()
+		jobs = append(jobs, j)
 	}
 	if r.config.Store != nil && r.config.FitSlots > 0 {
 		j := fitJob(Fitting{Store: r.config.Store, Location: "the run's store", Handle: r.config.Fit, Slots: r.config.FitSlots})
@@ -288,7 +293,7 @@ func (r *Run) disconnect() {
 }
 
 // toJSON encodes the messages of this package, none of which can fail.
-func toJSON[T Worker | RunState | call | fitRequest | fitReply](message T) []byte {
+func toJSON[T Worker | RunState | call | note | fitRequest | fitReply](message T) []byte {
 	data, _ := json.Marshal(message)
 	return data
 }

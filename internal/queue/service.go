@@ -23,6 +23,8 @@ type Service struct {
 type job struct {
 	role, serves, span string
 	slots              int
+	// sendsNotes tells coordinators of the tasks under way, so that they can copy overdue ones.
+	sendsNotes bool
 	// queue returns the queue to serve, or "" if there can be none yet.
 	queue   func(context.Context) (string, error)
 	newSlot func() slot
@@ -36,6 +38,12 @@ func fixedQueue(name string) func(context.Context) (string, error) {
 type slot interface {
 	do(ctx context.Context, input []byte) (outcome []byte, err error)
 	close() error
+}
+
+// trackedSlot is warm if its last item ran to the end, so that its model is running.
+type trackedSlot struct {
+	slot
+	warm bool
 }
 
 func checkSlots(slots int) error {

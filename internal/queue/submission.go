@@ -67,6 +67,7 @@ func (p *period) serve(ctx context.Context) {
 	if err = cmp.Or(err, p.saver.flush()); err == nil {
 		return
 	}
+	p.dropCopies()
 	p.doubt()
 	p.adopted = false
 	for _, s := range append(p.open, p.takeArrivals(true)...) {

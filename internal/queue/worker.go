@@ -23,9 +23,9 @@ type worker struct {
 	service Service
 	link    *link
 	puller  *puller
-	free    []slot
+	free    []*trackedSlot
 	// freed gets the slots that errands are done with, and ended the errands.
-	freed chan slot
+	freed chan *trackedSlot
 	ended chan *errand
 	// errands also holds those that only have a reply left to deliver.
 	errands    map[*errand]bool
@@ -44,11 +44,11 @@ type worker struct {
 func newWorker(l *link, j job, service Service) *worker {
 	w := &worker{
 		job: j, service: service, link: l, puller: newPuller(l, j.slots),
-		freed: make(chan slot, j.slots), ended: make(chan *errand), errands: map[*errand]bool{}, lastTask: time.Now(),
+		freed: make(chan *trackedSlot, j.slots), ended: make(chan *errand), errands: map[*errand]bool{}, lastTask: time.Now(),
 		state: Worker{ID: rand.Text(), Name: processName(), Role: j.role, Serves: j.serves, Release: version.String(), Slots: j.slots, Started: time.Now()},
 	}
 	for range j.slots {
-		w.free = append(w.free, j.newSlot())
+		w.free = append(w.free, &trackedSlot{slot: j.newSlot()})
 	}
 	return w
 }
@@ -74,18 +74,20 @@ func (w *worker) serve(ctx context.Context) error {
 	return cmp.Or(w.trouble, ctx.Err())
 }
 
-// subscribe returns the channel of calls and withdrawals, and starts to answer
+// subscribe returns the channel of calls, withdrawals and copies, and starts to answer
 // requests for the worker's state.
 func (w *worker) subscribe() (notices chan *nats.Msg, unsubscribe func(), err error) {
 	notices = make(chan *nats.Msg, 4096)
 	calls, callErr := w.link.conn.ChanSubscribe(callSubject, notices)
 	withdrawals, withdrawalErr := w.link.conn.ChanSubscribe(withdrawalSubject, notices)
+	// On the same channel a withdrawal cannot overtake its copy.
+	copies, copyErr := w.link.conn.ChanSubscribe(route{queue: "*", run: "*"}.copySubject(w.state.ID), notices)
 	requests, requestErr := w.link.conn.Subscribe(workerStateSubject, func(m *nats.Msg) { w.present(m.Reply) })
 	return notices, func() {
-		for _, s := range []*nats.Subscription{calls, withdrawals, requests} {
+		for _, s := range []*nats.Subscription{calls, withdrawals, copies, requests} {
 			_ = s.Unsubscribe() // fails only if the connection is closed
 		}
-	}, errors.Join(callErr, withdrawalErr, requestErr)
+	}, errors.Join(callErr, withdrawalErr, copyErr, requestErr)
 }
 
 // work takes tasks until the worker is to drain. It then waits for the errands,
@@ -97,7 +99,9 @@ func (w *worker) work(ctx context.Context, notices <-chan *nats.Msg) {
 		w.puller.ask(len(w.free))
 		select {
 		case m := <-w.puller.messages:
-			w.accept(ctx, m)
+			if w.puller.received(m) {
+				w.accept(ctx, m)
+			}
 		case s := <-w.freed:
 			w.release(s)
 		case e := <-w.ended:
@@ -143,12 +147,21 @@ func (w *worker) findQueue() string {
 }
 
 func (w *worker) heed(ctx context.Context, notice *nats.Msg) {
-	if notice.Subject == withdrawalSubject {
+	switch notice.Subject {
+	case callSubject:
+		w.answerCall(ctx, notice)
+	case withdrawalSubject:
 		for e := range w.errands {
 			e.withdrawIf(string(notice.Data))
 		}
-		return
+	default:
+		if r, _ := routeOf(notice.Subject); r.queue == w.puller.queue {
+			w.accept(ctx, notice)
+		}
 	}
+}
+
+func (w *worker) answerCall(ctx context.Context, notice *nats.Msg) {
 	var c call
 	if json.Unmarshal(notice.Data, &c) != nil || c.Queues[w.role] == "" || w.draining.Err() != nil {
 		return
@@ -173,17 +186,15 @@ func (w *worker) decline(queue string) bool {
 }
 
 func (w *worker) accept(ctx context.Context, m *nats.Msg) {
-	if !w.puller.received(m) {
-		return
-	}
 	e, err := newErrand(ctx, w, m)
 	if err != nil {
 		slog.WarnContext(ctx, "a task is dropped", "subject", m.Subject, "cause", err)
 		_ = m.Term() // or else it comes again, and is dropped again
 		return
 	}
-	// A task can come with no slot free if it answers a request that was given up.
-	var s slot
+	// A task can come with no slot free if it answers a request that was given up,
+	// or if a copy has taken the slot.
+	var s *trackedSlot
 	if last := len(w.free) - 1; last >= 0 && !e.repeated && w.draining.Err() == nil {
 		s, w.free = w.free[last], w.free[:last]
 		w.busy.Add(1)
@@ -195,7 +206,7 @@ func (w *worker) accept(ctx context.Context, m *nats.Msg) {
 	}()
 }
 
-func (w *worker) release(s slot) {
+func (w *worker) release(s *trackedSlot) {
 	w.free, w.lastTask = append(w.free, s), time.Now()
 	w.busy.Add(-1)
 }

@@ -30,6 +30,8 @@ type item struct {
 	place  int32
 	losses uint8
 	done   bool
+	// copied means that a second copy is out.
+	copied bool
 }
 
 // openTask is a task that is published and not yet answered.
@@ -40,6 +42,7 @@ type openTask struct {
 	owned int
 	// absent means that the last audit did not find it in its queue.
 	absent bool
+	progress
 }
 
 // outcome is the result for an item. Its data is nil if the item was abandoned.

@@ -232,11 +232,23 @@ func TestEvaluationLongerThanTheAcknowledgementWaitRunsOnce(t *testing.T) {
 	tr := onCluster(t)
 	long := tr.moments(1)[0]
 	tr.fitWorker()
-	tr.likelihoodWorker("a")
-	tr.likelihoodWorker("b")
+	tr.likelihoodWorker("only") // whose other slot would get the task if it came round again
 	coordinator := tr.coordinator()
 	long.await()
 	time.Sleep(3 * patience) // the evaluation itself
 	long.release()
 	tr.finishes(coordinator, 0)
+}
+
+func TestEvaluationThatHangsOnOneHostIsCopiedToAnother(t *testing.T) {
+	t.Parallel()
+	tr := onCluster(t)
+	hung := tr.tally.hold(undisturbed(t, 1).evaluations / 2)
+	tr.fitWorker()
+	tr.likelihoodWorker("a")
+	tr.likelihoodWorker("b")
+	tr.finishes(tr.with("KNOTHE_PATIENCE=1h").start("coordinator", "run", "problem.yaml", "--nats", tr.nats.url, "--store", tr.store), 1)
+	if calls := tr.tally.callsAt(hung.await().point); calls != 2 {
+		t.Errorf("the point was started %d times", calls)
+	}
 }
