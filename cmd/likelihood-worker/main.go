@@ -37,7 +37,7 @@ same model. It needs no store, and runs no program but the one in that file.`,
 		}
 		return queue.ServeModel(ctx, s, queue.Model{
 			Fingerprint: p.Fingerprint, Name: *path, Slots: p.Slots(slots),
-			Open: func() (queue.Evaluator, error) { return p.NewModel(slog.Default()), nil },
+			Open: func() (queue.Evaluator, error) { return p.NewLastingModel(slog.Default()), nil },
 		})
 	}))
 }

@@ -36,7 +36,7 @@ usage; 3 results written, but not to be trusted.`,
 		},
 	}
 	cobra.EnableCommandSorting = false
-	root.AddCommand(newInit(), newCheck(), newRun(), newSample(), newLogPDF(), newSimulate(), newLearn(), newStatus())
+	root.AddCommand(newInit(), newCheck(), newRun(), newRuns(), newSample(), newLogPDF(), newSimulate(), newLearn(), newStatus())
 	for _, command := range root.Commands() {
 		command.Flags().SortFlags = false
 	}

@@ -9,10 +9,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/knothe-maps/knothe/internal/archive"
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/internal/program"
 	"github.com/knothe-maps/knothe/internal/queue"
+	"github.com/knothe-maps/knothe/pkg/infer"
 )
 
 // heldPredictions is 32 MB of them. Further ones are read from the store when they are needed.
@@ -20,6 +22,7 @@ const heldPredictions = 4 << 20
 
 type runFlags struct {
 	site
+	reuse               reuseFlags
 	seed                seedFlag
 	ess, maxEvaluations int
 	accuracy            float64
@@ -34,7 +37,8 @@ func newRun() *cobra.Command {
 		Long: `Compute a problem's posterior or, if it has an event, that event's probability.
 
 The same command again resumes a run that was stopped, and a higher --ess or
---max-evaluations extends one. A flag beats the problem file's setting.`,
+--max-evaluations extends one. After an edit, the runs of the model that are still
+valid are reused. A flag beats the problem file's setting.`,
 		Example: `  coordinator run problem.yaml
   coordinator run problem.yaml --ess 10000 --max-evaluations 20000
   coordinator run problem.yaml --nats nats://queue:4222 --store s3://knothe/runs`,
@@ -44,9 +48,12 @@ The same command again resumes a run that was stopped, and a higher --ess or
 	command.Flags().Var(program.Count(&f.ess, 1), "ess", "the effective sample size to reach (default 2000, or 500 for an event)")
 	command.Flags().Var(program.Positive(&f.accuracy), "accuracy", "stop once each mean is known to within this many posterior standard deviations, in place of an ESS")
 	command.MarkFlagsMutuallyExclusive("ess", "accuracy")
-	command.Flags().Var(program.Count(&f.maxEvaluations, 1), "max-evaluations", "a hard cap on the distinct points evaluated")
+	command.Flags().Var(program.Count(&f.maxEvaluations, 1), "max-evaluations", "a hard cap on the calls of the model")
 	command.Flags().BoolVar(&f.eager, "eager", false, "keep a large pool busy by planning from the runs that have arrived; the draws then depend on timing")
 	command.Flags().BoolVar(&f.interim, "interim", false, "run no model, and write what is known so far to DIR/interim; the run itself may go on meanwhile")
+	f.reuse.add(command.Flags())
+	command.MarkFlagsMutuallyExclusive("fresh", "other-seeds")
+	_ = command.MarkFlagFilename("runs", tableExtensions...) // fails only for an unknown flag
 	f.addFlags(command, defaultOut, "write the results to this `DIR`")
 	return withArguments(command, problemArgument)
 }
@@ -67,9 +74,18 @@ func (f *runFlags) run(command *cobra.Command, path string) error {
 	options.HeldPredictions, options.Eager, options.Interim = heldPredictions, options.Eager || f.eager, f.interim
 	collectOftenIfLarge(p)
 	options.MaxEvaluations = cmp.Or(f.maxEvaluations, options.MaxEvaluations)
+	options.RetryFailed = f.reuse.retryFailed
+	request := archive.Request{Problem: p, Options: options, IsFresh: f.reuse.fresh, MayMixSeeds: f.reuse.otherSeeds, SkipsRecheck: f.reuse.noRecheck}
+	if command.Flags().Changed("runs") {
+		if request.Imported, err = readRuns(command, f.reuse.runs, p); err != nil {
+			return err
+		}
+	}
 	return f.perform(command, job{
 		input: path, seed: options.Seed, prefix: "runs/" + p.RunHash(options), model: modelOf(p, f.slots), tryModel: p.TryModel, isInterim: f.interim,
-		work: func(ctx context.Context, ss *session) error { return ss.infer(ctx, p, options) },
+		work: func(ctx context.Context, ss *session) error {
+			return ss.inArchive(ctx, request, func(options infer.Options) error { return ss.infer(ctx, p, options) })
+		},
 	})
 }
 

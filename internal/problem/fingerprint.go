@@ -13,10 +13,14 @@ import (
 
 // A digest hashes labelled items so that no two sequences of them run together.
 // Stored runs are found by these hashes: a change to what goes in orphans them.
-type digest struct{ hash hash.Hash }
+type digest struct {
+	hash hash.Hash
+	// bare, if set, gets all but the files.
+	bare hash.Hash
+}
 
 func newDigest(purpose string) digest {
-	d := digest{sha256.New()}
+	d := digest{hash: sha256.New()}
 	d.text("knothe", purpose)
 	return d
 }
@@ -26,8 +30,12 @@ func (d digest) text(label string, items ...string) {
 	for _, item := range slices.Concat([]string{label, strconv.Itoa(len(items))}, items) {
 		buffer = fmt.Appendf(buffer, "%d:%s", len(item), item)
 	}
-	d.hash.Write(buffer)
+	if d.hash.Write(buffer); d.bare != nil {
+		d.bare.Write(buffer)
+	}
 }
+
+func (d digest) file(label string, items ...string) { digest{hash: d.hash}.text(label, items...) }
 
 func (d digest) numbers(label string, numbers ...float64) {
 	items := make([]string, len(numbers))
@@ -39,15 +47,29 @@ func (d digest) numbers(label string, numbers ...float64) {
 
 // formulas adds expressions, and the derived quantities that they reach.
 func (d digest) formulas(n *names, label string, formulas ...formula) {
+	d.reach(n, label, formulas, derivedRole, outcomeRole)
+}
+
+// formulasAndConstants adds the constants and intermediates that they reach too, and returns every name on the way.
+func (d digest) formulasAndConstants(n *names, label string, formulas ...formula) []string {
+	return d.reach(n, label, formulas, derivedRole, outcomeRole, constantRole, intermediateRole)
+}
+
+func (d digest) reach(n *names, label string, formulas []formula, roles ...role) (reached []string) {
 	seen := map[string]bool{}
 	for pending := slices.Clone(formulas); len(pending) > 0; pending = pending[1:] {
 		d.text(label, pending[0].key, pending[0].tree.Canonical())
 		for _, name := range pending[0].mentions() {
-			if s := n.symbols[name]; s != nil && (s.role == derivedRole || s.role == outcomeRole) && !seen[name] {
-				seen[name], pending = true, append(pending, s.formula)
+			if seen[name] {
+				continue
+			}
+			seen[name], reached = true, append(reached, name)
+			if s := n.symbols[name]; s != nil && slices.Contains(roles, s.role) {
+				pending = append(pending, s.formula)
 			}
 		}
 	}
+	return reached
 }
 
 func (d digest) sum() string { return hex.EncodeToString(d.hash.Sum(nil)[:16]) }
@@ -66,6 +88,7 @@ func (l *loader) identify() error {
 	p, n := l.problem, l.names
 	p.priorHash = l.priorHash()
 	d := newDigest("model")
+	d.bare = newDigest("model").hash
 	d.text("parameters", p.Parameters.Names()...)
 	d.formulas(n, "constant", formulasOf(n.byRole[constantRole])...)
 	d.formulas(n, "observation", l.observed...)
@@ -81,13 +104,7 @@ func (l *loader) identify() error {
 		d.formulas(n, "let", formulasOf(n.byRole[intermediateRole])...)
 		l.hashGroups(d)
 	}
-	if p.observations != nil {
-		for _, o := range p.observations.columns {
-			for _, row := range o.covariance {
-				d.numbers("covariance", row...)
-			}
-		}
-	}
+	l.hashCovariances(d)
 	l.hashData(d)
 	version, err := l.modelKeys["version"].text("a text, such as 2 or refined-mesh")
 	if err != nil {
@@ -97,8 +114,23 @@ func (l *loader) identify() error {
 	if err := l.hashModelFiles(d); err != nil {
 		return err
 	}
+	p.storedFingerprint, p.bareFingerprint = d.sum(), digest{hash: d.bare}.sum()
+	if err := l.hashImports(d); err != nil {
+		return err
+	}
 	p.Fingerprint = d.sum()
+	l.divide(version)
 	return nil
+}
+
+func (l *loader) hashCovariances(d digest) {
+	if all := l.problem.observations; all != nil {
+		for _, o := range all.columns {
+			for _, row := range o.covariance {
+				d.numbers("covariance", row...)
+			}
+		}
+	}
 }
 
 func (l *loader) priorHash() string {
@@ -154,9 +186,14 @@ func (l *loader) hashData(d digest) {
 // RunHash names a run of the problem, in 32 hex digits. It covers all that decides
 // which points are evaluated, and leaves out what only says when to stop or how to
 // judge failures, so that a change to those extends the run.
-func (p *Problem) RunHash(o infer.Options) string {
+func (p *Problem) RunHash(o infer.Options) string { return p.runHash(p.storedFingerprint, o) }
+
+// BareRunHash is RunHash without the contents of the simulator's files.
+func (p *Problem) BareRunHash(o infer.Options) string { return p.runHash(p.bareFingerprint, o) }
+
+func (p *Problem) runHash(fingerprint string, o infer.Options) string {
 	d := newDigest("run")
-	d.text("problem", p.Fingerprint, p.priorHash)
+	d.text("problem", fingerprint, p.priorHash)
 	d.text("seed", strconv.FormatUint(o.Seed, 10))
 	d.numbers("sizes", float64(o.Batch), float64(o.Degree), float64(o.SamplesPerLayer))
 	d.numbers("schedule", o.Schedule...)

@@ -240,39 +240,51 @@ func (m *fileModel) tryProgram(name string) error {
 	return nil
 }
 
-// hashFileModel covers the whole folder, as the program may read any of it, but for what is plainly no input.
-func (l *loader) hashFileModel(d digest, m *fileModel) error {
-	d.text("run", l.simulator.args...)
-	d.formulas(l.names, "slot", l.slots...)
+func (m *fileModel) describe(d digest) {
 	for _, f := range m.inputs {
 		d.text("write", filepath.ToSlash(f.path))
 	}
 	for _, f := range m.outputs.files {
 		d.text("read", slices.Concat([]string{filepath.ToSlash(f.path), m.outputs.delimiters}, f.columns)...)
 	}
-	paths := slices.Clone(m.described)
-	for _, path := range m.source.Files() {
-		if full := filepath.Join(m.folder, path); l.mayBeInput(full) {
-			d.text("path", filepath.ToSlash(path))
-			paths = append(paths, full)
-		}
-	}
-	for _, path := range paths {
+}
+
+// hashFileModel covers the templates and the files that they or the command name, directly or not.
+// The program writes to a copy of its folder, so those are inputs unless it reaches back to a log.
+func (l *loader) hashFileModel(d digest, m *fileModel) error {
+	s, watch := &l.problem.surroundings, &l.problem.files
+	s.args, s.isSearched = l.simulator.args, true
+	d.text("run", s.args...)
+	d.formulas(l.names, "slot", l.slots...)
+	m.describe(d)
+	add := func(path string) error {
 		if err := l.hashTree(d, path, anyFile); err != nil {
 			return l.simulator.errorf("cannot read %s: %w", input.Quote(path), err)
 		}
+		return nil
 	}
+	for _, path := range m.described {
+		if err := add(path); err != nil {
+			return err
+		}
+	}
+	folder, described := resolved(m.folder), watch.paths()
+	var candidates []string
+	for _, path := range m.source.Files() {
+		candidates = append(candidates, filepath.Join(folder, path))
+	}
+	named := s.search(candidates, described)
+	logged := loggedWords(folder, named)
+	for _, path := range named {
+		if logged[strings.ToLower(filepath.Base(path))] && !isProgram(path) {
+			s.named = append(s.named, path)
+			continue
+		}
+		d.file("path", s.nameOf(path))
+		if err := add(path); err != nil {
+			return err
+		}
+	}
+	watch.allowLogs(len(described))
 	return nil
-}
-
-func (l *loader) mayBeInput(path string) bool {
-	info, err := os.Stat(path)
-	name := strings.ToLower(filepath.Base(path))
-	if err != nil || strings.HasPrefix(name, ".") || name == "nohup.out" || slices.Contains([]string{".log", ".pst"}, filepath.Ext(name)) {
-		return false
-	}
-	problem, _ := os.Stat(l.problem.Path)
-	stdout, _ := os.Stdout.Stat()
-	stderr, _ := os.Stderr.Stat()
-	return !slices.ContainsFunc([]os.FileInfo{problem, stdout, stderr}, func(own os.FileInfo) bool { return own != nil && os.SameFile(own, info) })
 }

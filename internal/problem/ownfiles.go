@@ -2,13 +2,16 @@ package problem
 
 import (
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/simulator"
 )
 
 var (
@@ -19,6 +22,8 @@ var (
 
 // hashModelFiles adds the simulator: its command or its name, and its files.
 func (l *loader) hashModelFiles(d digest) error {
+	p, s := l.problem, &l.problem.surroundings
+	s.folder, s.own, p.firstNeighbours = resolved(filepath.Dir(p.Path)), l.ownFiles(), sync.OnceValue(s.neighbours)
 	var err error
 	switch e := l.simulator; {
 	case e == nil:
@@ -31,14 +36,22 @@ func (l *loader) hashModelFiles(d digest) error {
 	default:
 		err = l.hashCommand(d)
 	}
-	if l.problem.files.allowLogs(); err != nil {
+	if err != nil {
 		return err
+	}
+	for _, f := range p.files.files {
+		if f.mayBeLog {
+			s.named = append(s.named, f.path)
+		} else {
+			s.sources = append(s.sources, f.path)
+		}
 	}
 	if l.data != nil && l.problem.scorer == nil { // only the simulator can be reading it
 		if _, err := l.problem.files.add(l.data.Path()); err != nil {
 			return l.keys["data"].errorf("cannot read the data: %w", err)
 		}
 	}
+	listed := len(p.files.files)
 	for _, item := range l.modelKeys["files"].items() {
 		paths, err := listedPaths(item)
 		if err != nil {
@@ -50,7 +63,50 @@ func (l *loader) hashModelFiles(d digest) error {
 			}
 		}
 	}
+	s.sources = append(s.sources, p.files.paths()[listed:]...)
 	return nil
+}
+
+// hashImports adds the modules that the simulator's sources load.
+func (l *loader) hashImports(d digest) error {
+	s := &l.problem.surroundings
+	for _, path := range importsOf(s.folder, s.sources) {
+		contents, err := l.problem.files.add(path)
+		if err != nil {
+			return l.keys["model"].errorf("cannot read %s: %w", input.Quote(path), err)
+		}
+		d.file("module", s.nameOf(path), contents)
+		s.sources = append(s.sources, path)
+	}
+	return nil
+}
+
+// ownFiles returns the problem, its data, and the files that this process prints to. Some may be nil.
+func (l *loader) ownFiles() []os.FileInfo {
+	problem, _ := os.Stat(l.problem.Path)
+	stdout, _ := os.Stdout.Stat()
+	stderr, _ := os.Stderr.Stat()
+	if l.data == nil {
+		return []os.FileInfo{problem, stdout, stderr}
+	}
+	data, _ := os.Stat(l.data.Path())
+	return []os.FileInfo{problem, stdout, stderr, data}
+}
+
+// resolved returns a path as an absolute one without links, if it can.
+func resolved(path string) string {
+	if absolute, err := filepath.Abs(path); err == nil {
+		path = absolute
+	}
+	if direct, err := filepath.EvalSymlinks(path); err == nil {
+		return direct
+	}
+	return path
+}
+
+func isProgram(path string) bool {
+	info, err := os.Stat(path)
+	return sourceFiles.MatchString(path) || err == nil && info.Mode()&0o111 != 0
 }
 
 // listedPaths returns what an entry of "files" names, which may be a pattern.
@@ -82,10 +138,18 @@ func (l *loader) hashCommand(d digest) error {
 		// Where the problem's folder is mounted makes no difference.
 		arg = strings.ReplaceAll(arg, folder+string(filepath.Separator), "")
 		d.text("argument", arg)
+		l.problem.surroundings.args = append(l.problem.surroundings.args, arg)
 		for _, word := range pathsIn(arg, i > 0 && e.args[i-1] == "-m") {
 			if err := l.hashNamed(d, word, i == 0); err != nil {
 				return e.errorf("cannot read %s: %w", input.Quote(word), err)
 			}
+		}
+	}
+	l.problem.files.allowLogs(0)
+	if open := l.problem.open; open != nil {
+		l.problem.open = func(log *slog.Logger) (simulator.Model, error) {
+			model, err := open(log)
+			return startingModel{model, &l.problem.files}, err
 		}
 	}
 	return nil
@@ -129,10 +193,7 @@ func anyFile(string) bool { return true }
 // hashTree adds a file, or the wanted files in and below a folder. It passes over
 // hidden ones and Python's caches, which change by themselves.
 func (l *loader) hashTree(d digest, root string, wanted func(name string) bool) error {
-	root, err := filepath.EvalSymlinks(root)
-	if err != nil {
-		return err
-	}
+	root = resolved(root)
 	return filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
 		if err != nil {
 			return err
@@ -146,7 +207,7 @@ func (l *loader) hashTree(d digest, root string, wanted func(name string) bool) 
 		}
 		contents, err := l.problem.files.add(path)
 		relative, _ := filepath.Rel(root, path)
-		d.text("file", filepath.ToSlash(relative), contents)
+		d.file("file", filepath.ToSlash(relative), contents)
 		return err
 	})
 }

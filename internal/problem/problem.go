@@ -27,8 +27,9 @@ type Problem struct {
 	Event string
 	// Kind says what is run at each point: "expression", or the key under "model".
 	Kind string
-	// Fingerprint covers all that decides a likelihood value, in 32 hex digits.
+	// Fingerprint covers all that decides a likelihood value, in 32 hex digits. Workers are matched by it.
 	Fingerprint string
+	Parts       Parts
 	// Notes are remarks on the file that its author should see.
 	Notes        []string
 	IsStochastic bool
@@ -44,7 +45,12 @@ type Problem struct {
 	// start is the ODE's.
 	start     float64
 	priorHash string
-	files     fileWatch
+	// storedFingerprint leaves out imported modules, as stores are keyed. bareFingerprint leaves out all files.
+	storedFingerprint, bareFingerprint string
+	files                              fileWatch
+	surroundings                       surroundings
+	// firstNeighbours searches for them once.
+	firstNeighbours func() []string
 
 	// open is nil if there is no model. The slots of a process share its result.
 	open                    func(*slog.Logger) (simulator.Model, error)

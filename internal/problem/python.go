@@ -2,12 +2,10 @@ package problem
 
 import (
 	"cmp"
-	"os"
 	"path/filepath"
 	"regexp"
 	"runtime"
 	"slices"
-	"strings"
 
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/simulator"
@@ -64,29 +62,11 @@ func (l *loader) offerData(p *simulator.Python) {
 	}
 }
 
-var importLine = regexp.MustCompile(`(?m)^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+(.+))`)
-
-// hashPython adds the function's file, and the modules and packages beside it that it imports.
 func (l *loader) hashPython(d digest) error {
 	e := l.simulator
 	d.text("python", e.python.File, e.python.Function)
-	first := e.doc.resolve(e.python.File)
-	for paths, at := []string{first}, 0; at < len(paths); at++ {
-		if err := l.hashTree(d, paths[at], sourceFiles.MatchString); err != nil {
-			return e.errorf("cannot read %s: %w", input.Quote(paths[at]), err)
-		}
-		source, _ := os.ReadFile(paths[at]) // A package is a folder, and was added whole.
-		for _, parts := range importLine.FindAllStringSubmatch(string(source), -1) {
-			for module := range strings.SplitSeq(parts[1]+parts[2], ",") {
-				module, _, _ = strings.Cut(strings.Fields(module + " _")[0], ".")
-				for _, name := range []string{module + ".py", module} {
-					path := filepath.Join(filepath.Dir(first), name)
-					if _, err := os.Stat(path); err == nil && module != "" && !slices.Contains(paths, path) {
-						paths = append(paths, path)
-					}
-				}
-			}
-		}
+	if err := l.hashTree(d, e.doc.resolve(e.python.File), anyFile); err != nil {
+		return e.errorf("cannot read %s: %w", input.Quote(e.python.File), err)
 	}
 	return nil
 }

@@ -53,6 +53,7 @@ var shiftEdits = map[string]shiftEdit{
 	"its argument":                 {{"problem.yaml", `"0.0"`, `"1.0"`}},
 	"a file that it reads":         {{"mesh.txt", "0", "1"}},
 	"another file and the version": {{"unlisted.txt", "0", "1"}, {"problem.yaml", `version: "0"`, `version: "1"`}},
+	"a file that nobody listed":    {{"unlisted.txt", "0", "1"}},
 	"an observation":               {{"data.csv", "-0", "-1"}},
 	"another column":               {{"data.csv", "0,", "1,"}},
 	"a constant":                   {{"problem.yaml", "c: 0", "c: 1"}},
@@ -162,8 +163,7 @@ func TestAnEditUnderAWaitingWorkerIsNoticed(t *testing.T) {
 	l, nats := newShiftedLab(t), startNATS(t)
 	edited := newShiftedLab(t)
 	worker := edited.start("likelihood-worker", "--nats", nats.url, "--problem", "problem.yaml", "--slots", "1").says("ready for tasks")
-	// A running worker goes by a file's size and time, so this edit does not hide.
-	edited.write("model.sh", strings.Replace(edited.read("model.sh"), " 0 ", " 1 ", 1))
+	shiftEdits["the simulator"].apply(edited)
 
 	l = l.with("KNOTHE_NATS="+nats.url, "KNOTHE_STORE=store")
 	l.start("worker", "--slots", "1")

@@ -1,0 +1,314 @@
+// Package archive knows what each run in a store was a run of. It finds the one that a command resumes,
+// or else the best one to start from, and makes sure that the simulator has not changed since.
+// docs/problem-file.md gives the rules under "Edits".
+package archive
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"reflect"
+	"strings"
+
+	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/problem"
+	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/infer"
+	"github.com/knothe-maps/knothe/pkg/task"
+)
+
+// Request is a command's wish to run a problem.
+type Request struct {
+	Problem *problem.Problem
+	Options infer.Options
+	// Folder is that of the run's first generation. Later ones lie inside it.
+	Folder       string
+	IsSimulation bool
+	// Evaluator makes the rechecks. It is not called, and nothing is stored, if Options.Interim is set.
+	Evaluator task.Evaluator
+	// IsFresh takes nothing from other runs, and MayMixSeeds takes from those of other seeds too.
+	IsFresh, MayMixSeeds, SkipsRecheck bool
+	Imported                           *Imported
+	// Say tells the user a sentence.
+	Say func(format string, args ...any)
+}
+
+// Run is a command's place in the archive.
+type Run struct {
+	Folder string
+	// Options are the request's, with what the run may start from, and a cap that allows for the rechecks.
+	Options infer.Options
+
+	request   Request
+	catalogue *catalogue
+	// manifest is the request's, and in the end that of Folder.
+	manifest   manifest
+	neighbours problem.Neighbours
+	recheck    rechecker
+	// refuted says of each lineage that failed a recheck how it did, and change is the first change that was found.
+	refuted map[string]string
+	change  string
+	// adopted is the folder of a release that wrote no manifests.
+	adopted string
+}
+
+// Open chooses the folder for a request, and records what it will hold.
+func Open(ctx context.Context, store artifact.Store, request Request) (*Run, error) {
+	for {
+		// A rival that takes the same folder first may well be running something else.
+		if r, err := open(ctx, store, request); !errors.Is(err, artifact.ErrExists) {
+			return r, err
+		}
+	}
+}
+
+func open(ctx context.Context, store artifact.Store, request Request) (r *Run, err error) {
+	p := request.Problem
+	r = &Run{
+		Options: request.Options, request: request, manifest: describe(p, request.Options), neighbours: p.Neighbours(),
+		recheck: rechecker{problem: p, evaluator: request.Evaluator}, refuted: map[string]string{},
+	}
+	if request.IsSimulation {
+		r.manifest.Method = simulation
+	}
+	if request.Imported != nil {
+		if reason := whyNoReuse[r.manifest.Method]; reason != "" {
+			return nil, input.Errorf(p.Path, 0, "--runs cannot help here: %s", reason)
+		}
+		r.manifest.RunsFile, r.manifest.HasImports = request.Imported.hash(), true
+	}
+	if r.catalogue, err = readCatalogue(ctx, store); err != nil {
+		return nil, err
+	}
+	if err := r.adopt(ctx); err != nil {
+		return nil, err
+	}
+	isResumed, err := r.resume(ctx)
+	if err == nil && !isResumed {
+		err = r.begin(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if r.Folder = r.manifest.Folder; r.Options.MaxEvaluations > 0 {
+		r.manifest.Rechecks += r.recheck.calls
+		r.Options.MaxEvaluations = max(1, r.Options.MaxEvaluations-r.manifest.Rechecks)
+	}
+	if err := r.offerEarlier(ctx); err != nil {
+		return nil, err
+	}
+	return r, r.save(ctx)
+}
+
+// adopt describes a run that has no manifest, as far as its folder's name vouches for it.
+func (r *Run) adopt(ctx context.Context) error {
+	folder := r.request.Folder
+	if _, isKnown := r.catalogue.find(folder); isKnown {
+		return nil
+	}
+	if exists, err := r.catalogue.hasRounds(ctx, folder); err != nil || !exists {
+		return err
+	}
+	if r.catalogue.revisions[folder] == 0 {
+		r.adopted = folder
+	}
+	m := r.manifest
+	m.Folder, m.Lineage, m.Inputs, m.RunsFile, m.HasImports = folder, folder, r.neighbours.Records(), "", false
+	return r.write(ctx, &m)
+}
+
+// resume finds the generation that this request has begun before, if its simulator is still the same.
+func (r *Run) resume(ctx context.Context) (bool, error) {
+	wanted := r.manifest
+	generations := r.catalogue.where(func(m manifest) bool {
+		return m.Hash == wanted.Hash && m.Method == wanted.Method && wanted.hasSimulatorOf(m) && r.allowsSeedsOf(m) &&
+			(m.RunsFile == wanted.RunsFile || wanted.RunsFile == "" && !r.request.IsFresh) && (m.From == "" || !r.request.IsFresh)
+	})
+	sortByInputs(generations, r.neighbours)
+	for _, m := range generations {
+		if isSame, err := r.confirm(ctx, m, true); err != nil || isSame {
+			r.manifest = m
+			return isSame, err
+		}
+	}
+	return false, nil
+}
+
+func (r *Run) allowsSeedsOf(m manifest) bool {
+	return r.request.MayMixSeeds || m.Seed == r.manifest.Seed && !m.HasOtherSeeds
+}
+
+// begin makes the manifest of a new generation.
+func (r *Run) begin(ctx context.Context) error {
+	m := &r.manifest
+	m.Folder = r.request.Folder
+	for generation := 2; r.catalogue.revisions[m.Folder] > 0 || m.Folder == r.adopted; generation++ {
+		m.Folder = fmt.Sprintf("%s/generation-%d", r.request.Folder, generation)
+	}
+	if r.Options.Interim {
+		return nil
+	}
+	if err := r.checkImported(ctx); err != nil {
+		return err
+	}
+	if !r.request.IsFresh && m.Method == posterior {
+		if err := r.chooseEarlier(ctx); err != nil {
+			return err
+		}
+	}
+	if m.From == "" {
+		r.explainNoReuse()
+	}
+	m.Inputs, m.Lineage = r.neighbours.Records(), cmp.Or(m.Lineage, r.presumedLineage(), m.Folder)
+	return nil
+}
+
+func (r *Run) chooseEarlier(ctx context.Context) error {
+	m := &r.manifest
+	earlier := r.catalogue.where(func(then manifest) bool {
+		return then.Method == posterior && then.Names == m.Names && r.allowsSeedsOf(then)
+	})
+	m.sortByUse(earlier, r.neighbours)
+	var best manifest
+	for _, then := range earlier {
+		if isUsable, err := r.isUsable(ctx, then); err != nil {
+			return err
+		} else if !isUsable {
+			continue
+		}
+		if best.Folder == "" {
+			best = then
+		}
+		if r.change = cmp.Or(r.change, m.simulatorChange(then)); !m.hasSimulatorOf(then) {
+			break
+		}
+		if isSame, err := r.confirm(ctx, then, false); err != nil {
+			return err
+		} else if isSame {
+			return r.reuse(ctx, then)
+		}
+	}
+	if best.Folder != "" {
+		m.From, m.IsStale, m.HasOtherSeeds = best.Folder, true, best.HasOtherSeeds || best.Seed != m.Seed
+		r.request.Say("No stored run is reused, since %s. The map of %s is the first guess.", r.change, best.Folder)
+	}
+	return nil
+}
+
+// isUsable is false of a run that was deleted, or whose prior is lost.
+func (r *Run) isUsable(ctx context.Context, then manifest) (bool, error) {
+	if then.Priors != r.manifest.Priors {
+		if _, err := r.catalogue.prior(ctx, then.Prior); errors.Is(err, artifact.ErrDamaged) || errors.Is(err, artifact.ErrNotFound) {
+			slog.WarnContext(ctx, "an earlier run cannot be reused without its prior", "cause", err)
+			return false, nil
+		}
+	}
+	return r.catalogue.hasRounds(ctx, then.Folder)
+}
+
+func (r *Run) reuse(ctx context.Context, then manifest) error {
+	m := &r.manifest
+	m.From, m.Lineage = then.Folder, then.Lineage
+	m.HasImports, m.HasOtherSeeds = m.HasImports || then.HasImports, then.HasOtherSeeds || then.Seed != m.Seed
+	edits := cmp.Or(strings.Join(m.edits(then), ", "), "nothing that bears on the posterior")
+	r.request.Say("Changed since %s: %s. The model is the same, so its runs are reused.", then.Folder, edits)
+	if m.Observations == then.Observations && m.Observed == then.Observed {
+		return nil
+	}
+	isInDoubt, err := hasScoringFailures(ctx, artifact.WithPrefix(r.catalogue.store, then.Folder))
+	if isInDoubt {
+		r.Options.RetryFailed = true
+		r.request.Say("Its failures are run again, since the old observations caused some.")
+	}
+	return err
+}
+
+// explainNoReuse keeps silent unless the store has a run that the user might expect to be reused.
+func (r *Run) explainNoReuse() {
+	m := r.manifest
+	related := r.catalogue.where(func(then manifest) bool {
+		return then.Method != simulation && (then.Input == m.Input || m.hasSimulatorOf(then))
+	})
+	if len(related) == 0 || m.Method == simulation && r.change == "" {
+		return
+	}
+	then := related[0]
+	switch reason := cmp.Or(r.change, m.simulatorChange(then), whyNoReuse[m.Method], whyNoReuse[then.Method]); {
+	case r.request.IsFresh:
+		r.request.Say("No stored run is reused, as --fresh asks.")
+	case reason != "":
+		r.request.Say("No stored run is reused, since %s.", reason)
+	case !r.allowsSeedsOf(then):
+		r.request.Say("No stored run is reused, since another seed is an independent check; --other-seeds would reuse them.")
+	}
+}
+
+// presumedLineage is that of the latest run whose simulator shows no sign of being another.
+func (r *Run) presumedLineage() string {
+	for _, then := range r.catalogue.manifests {
+		hasSameData := !r.request.Problem.IsExternal() || then.Observed == r.manifest.Observed && then.Columns == r.manifest.Columns
+		if r.manifest.hasSimulatorOf(then) && hasSameData && r.refuted[then.Lineage] == "" && len(editedInputs(then, r.neighbours)) == 0 {
+			return then.Lineage
+		}
+	}
+	return ""
+}
+
+func (r *Run) offerEarlier(ctx context.Context) error {
+	earlier := &r.Options.Earlier
+	if imported := r.request.Imported; imported != nil {
+		earlier.Runs = imported.Runs
+	}
+	then, isKnown := r.catalogue.find(r.manifest.From)
+	if !isKnown {
+		return nil
+	}
+	if then.Priors != r.manifest.Priors {
+		prior, err := r.catalogue.prior(ctx, then.Prior)
+		if errors.Is(err, artifact.ErrDamaged) || errors.Is(err, artifact.ErrNotFound) {
+			return nil // The run is being resumed, and has taken what it needs.
+		} else if err != nil {
+			return err
+		}
+		earlier.Prior = prior
+	}
+	earlier.Store, earlier.IsStale = artifact.WithPrefix(r.catalogue.store, then.Folder), r.manifest.IsStale
+	return nil
+}
+
+// Close records how the command ended, and which files turned out to be the simulator's outputs.
+func (r *Run) Close(ctx context.Context, hasEnded, isConverged bool) error {
+	r.manifest.HasEnded, r.manifest.IsConverged = r.manifest.HasEnded || hasEnded, r.manifest.IsConverged || isConverged
+	if err := r.save(ctx); !errors.Is(err, artifact.ErrExists) {
+		return err
+	}
+	return nil
+}
+
+// save writes the manifest if it has news, or if an undone edit has made its lineage the present one again.
+func (r *Run) save(ctx context.Context) error {
+	r.manifest.Inputs = maps.Clone(r.manifest.Inputs)
+	maps.DeleteFunc(r.manifest.Inputs, func(name string, _ problem.FileRecord) bool { return r.neighbours.IsWritten(name) })
+	stored, isKnown := r.catalogue.find(r.manifest.Folder)
+	if r.manifest.Order = stored.Order; isKnown && reflect.DeepEqual(stored, r.manifest) &&
+		r.catalogue.where(r.manifest.hasSimulatorOf)[0].Lineage == r.manifest.Lineage {
+		return nil
+	}
+	return r.write(ctx, &r.manifest)
+}
+
+func (r *Run) write(ctx context.Context, m *manifest) (err error) {
+	if r.Options.Interim {
+		r.catalogue.list(*m)
+		return nil
+	}
+	if m.Prior == "" {
+		if m.Prior, err = r.catalogue.keepPrior(ctx, r.request.Problem.Parameters); err != nil {
+			return err
+		}
+	}
+	return r.catalogue.write(ctx, *m)
+}

@@ -1,0 +1,141 @@
+package problem
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"slices"
+)
+
+// Parts has a hash for each part of a problem, by which to tell what an edit has changed.
+type Parts struct {
+	// Simulator covers the model but for its files, and Layout the order of what it takes and returns.
+	Simulator string `json:"simulator"`
+	Layout    string `json:"layout"`
+	// Sources has a hash for each file that surely belongs to the simulator. Python's comments are left out.
+	Sources map[string]string `json:"sources,omitempty"`
+
+	Priors       string `json:"priors"`
+	Observations string `json:"observations"`
+	Observed     string `json:"observed_values"`
+	Columns      string `json:"other_columns"`
+}
+
+// IsExternal reports whether another program evaluates the model, which may then change unseen.
+func (p *Problem) IsExternal() bool { return p.open != nil && p.Kind != "ode" }
+
+// Predicts reports whether the model returns predictions rather than the log-likelihood.
+func (p *Problem) Predicts() bool { return p.predicts }
+
+func (l *loader) divide(version string) {
+	p, n := l.problem, l.names
+	model, layout, observations := newDigest("simulator"), newDigest("layout"), newDigest("observations")
+	model.text("model", p.Kind, version, fmt.Sprint(p.IsStochastic))
+	layout.text("parameters", fmt.Sprint(p.Parameters.layout), fmt.Sprint(p.predicts))
+	observations.formulasAndConstants(n, "observation", slices.Concat(l.observed, l.logLikelihood, l.event)...)
+	l.hashCovariances(observations)
+	switch {
+	case p.open == nil:
+		model.text("expression", p.bareFingerprint)
+	case l.ode != nil:
+		l.describeODE(model, layout)
+	default:
+		l.describeExternal(model, layout)
+	}
+	p.Parts = Parts{Simulator: model.sum(), Layout: layout.sum(), Priors: p.priorHash, Observations: observations.sum(), Sources: map[string]string{}}
+	p.Parts.Observed, p.Parts.Columns = l.describeData()
+	for _, f := range p.files.files {
+		if !slices.Contains(p.surroundings.sources, f.path) {
+			continue
+		}
+		name, hash := p.surroundings.nameOf(f.path), f.hash
+		if text := readSmall(f.path, largestText); len(text) > 0 && isPython(f.path, text) {
+			code := sha256.Sum256(pythonCode(text))
+			hash = hex.EncodeToString(code[:])
+		}
+		if other := p.Parts.Sources[name]; other != hash {
+			p.Parts.Sources[name] = other + hash // Files from outside the folder may share a name.
+		}
+	}
+}
+
+func (l *loader) describeODE(model, layout digest) {
+	spec := l.ode
+	reached := model.formulasAndConstants(l.names, "equation", slices.Concat(formulasOf(spec.states), spec.initial)...)
+	model.numbers("solver", spec.start, spec.rtol, spec.atol)
+	l.hashGroups(model)
+	for _, name := range reached {
+		if spec.groupColumn == "" || l.names.symbols[name] != nil {
+			continue
+		}
+		if index, err := l.data.Column(name); err == nil {
+			model.text("column", l.data.texts(index)...)
+		}
+	}
+	compiled, _ := l.problem.open(nil) // An ODE always opens.
+	parts := []groupPart{{}}
+	if grouped, isGrouped := compiled.(groupedModel); isGrouped {
+		parts = grouped.parts
+	} else {
+		parts[0].model = compiled.(*odeModel)
+	}
+	for _, part := range parts {
+		layout.text("places", fmt.Sprint(part.places))
+		for _, p := range part.model.probes {
+			layout.numbers("probe", float64(p.state), p.time, p.sign)
+		}
+		if len(part.model.signs) > 0 {
+			layout.formulasAndConstants(l.names, "extreme", slices.Concat(l.logLikelihood, l.event)...)
+			layout.numbers("end", spec.end)
+		}
+	}
+}
+
+func (l *loader) describeExternal(model, layout digest) {
+	p, e := l.problem, l.simulator
+	model.text("arguments", p.surroundings.args...)
+	model.text("umbridge", e.server.Name, string(e.server.Config))
+	if p.includesPrior {
+		model.text("prior", p.priorHash)
+	}
+	if e.python != nil {
+		model.text("python", e.python.File, e.python.Function)
+	}
+	if e.files != nil {
+		model.formulasAndConstants(l.names, "slot", l.slots...)
+		e.files.describe(model)
+		layout.text("order", fmt.Sprint(e.files.outputs.order))
+	}
+	if p.predicts && l.data != nil {
+		layout.numbers("rows", float64(l.data.Len()))
+	}
+	if all := p.observations; all != nil && all.size > all.rows {
+		for _, o := range all.columns {
+			if len(o.predictedInputs()) > 0 {
+				layout.text("column", o.key)
+			}
+		}
+	}
+}
+
+func (l *loader) describeData() (observed, others string) {
+	values, cells := newDigest("observed"), newDigest("columns")
+	if l.data == nil {
+		return values.sum(), cells.sum()
+	}
+	isObserved := map[int]bool{}
+	if all := l.problem.observations; all != nil {
+		for _, o := range all.columns {
+			isObserved[o.column.index] = true
+			values.numbers("values", o.column.values...)
+			values.text("limits", fmt.Sprint(o.column.limits))
+		}
+	}
+	for index, name := range l.data.Names() {
+		isUsed := func(c *column) bool { return c.index == index }
+		if !isObserved[index] && (l.simulator != nil || slices.ContainsFunc(slices.Concat(l.data.used, l.data.tests), isUsed)) {
+			cells.text(name, l.data.texts(index)...)
+		}
+	}
+	return values.sum(), cells.sum()
+}
