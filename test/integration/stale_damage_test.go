@@ -13,6 +13,9 @@ import (
 	"github.com/knothe-maps/knothe/test/smalldisk"
 )
 
+// rechecked is how many stored runs a command repeats before it trusts the others.
+const rechecked = 3
+
 // storedKeys returns the objects below dir whose names end so, in order.
 func storedKeys(l *lab, dir, ending string) (names []string) {
 	must(l.t, fs.WalkDir(os.DirFS(l.dir), dir, func(name string, entry fs.DirEntry, err error) error {
@@ -48,7 +51,7 @@ func TestDamagedObjectsAreNoticedAndMadeAgain(t *testing.T) {
 			before, _ := tr.tally.totals()
 			tr.coordinator().exits(0, "damaged or cut off", path.Base(group), path.Base(round), ".fitted")
 			tr.checkOutcome("results", undisturbed(t, 1).outcome)
-			if after, _ := tr.tally.totals(); after-before != len(lost) {
+			if after, _ := tr.tally.totals(); after-before != len(lost)+rechecked {
 				t.Errorf("the simulator ran %d times for %d lost evaluations", after-before, len(lost))
 			}
 			if tr.read(path.Join(path.Dir(mapFile), "map-2.json")) != tr.read("results/map.json") {
@@ -79,5 +82,5 @@ func TestAFullDiskIsExplainedAndTheRunResumes(t *testing.T) {
 	if t.Logf("the disk filled %d times", stops); stops < 3 {
 		t.Error("that is too few to show much")
 	}
-	tr.finishes(coordinator, stops*2*inFlight) // what was being stored, and what came next
+	tr.finishes(coordinator, stops*(2*inFlight+rechecked)) // what was being stored, and what came next
 }
