@@ -50,12 +50,12 @@ func predictedDraws(ctx context.Context, p *problem.Problem, result *infer.Resul
 	if p.Replicated() == 0 {
 		return nil, nil
 	}
-	picked := resample(result.Points, 2*within(mostDraws/2, p.Replicated()))
-	predictions, err := result.Predictions(ctx, picked)
-	points := make([]infer.Point, len(picked))
-	for k, place := range stream(seed, "order").Perm(len(picked)) {
-		points[place] = result.Points[picked[k]]
-		points[place].Predictions = predictions[k]
+	draws := drawsOf(result)
+	picked := resample(draws.points, 2*within(mostDraws/2, p.Replicated()))
+	stream(seed, "order").Shuffle(len(picked), func(i, j int) { picked[i], picked[j] = picked[j], picked[i] })
+	points, err := draws.withPredictions(ctx, picked)
+	if p.Infer().Observe != nil && len(points) > 0 && points[0].Predictions == nil {
+		return nil, err
 	}
 	return points, err
 }

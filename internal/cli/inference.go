@@ -24,6 +24,7 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 		ss.offerInterim(p, options)
 	}
 	meter := ss.attach(&options, kind)
+	meter.forecast.aim(len(p.Parameters.Names()), p.Infer().Observe != nil, options)
 	result, err := solve(ctx, p.Infer(), options)
 	if missed, ok := errors.AsType[*infer.NoEventError](err); ok {
 		return describeMiss(p, missed)

@@ -28,7 +28,8 @@ type meter struct {
 	since time.Time
 	// reused is the greatest lead of the run's count over fresh. The lead
 	// shrinks later, as a run evaluates a few points twice.
-	reused int
+	reused   int
+	forecast costForecast
 }
 
 // attach points options at the session's queue, store and display.
@@ -42,28 +43,48 @@ func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter 
 	options.Progress = func(p infer.Progress) {
 		m.noteTotal(p.Evaluations)
 		ss.display.Show(m.status(p))
+		if kind == artifact.PosteriorMap {
+			m.forecast.tell(ss.display, p, m.Slots())
+		}
 	}
 	return m
 }
 
+// Evaluate implements task.Evaluator.
 func (m *meter) Evaluate(ctx context.Context, batch task.Batch, keep func([]artifact.Result) error) error {
+	return <-m.Submit(ctx, []task.Batch{batch}, func(_ int, results []artifact.Result) error { return keep(results) })
+}
+
+// Submit lets the engine send out a round while an earlier one's tail is running.
+func (m *meter) Submit(ctx context.Context, batches []task.Batch, keep func(round int, results []artifact.Result) error) <-chan error {
 	m.session.storing.RLock()
-	defer m.session.storing.RUnlock()
-	if m.fresh.Load() == 0 {
+	m.session.unsettled.Add(1)
+	if m.since.IsZero() {
 		m.since = time.Now()
 	}
-	seen := make(map[int]bool, len(batch.Indices))
-	err := m.session.queue.Evaluate(ctx, batch, func(results []artifact.Result) error {
+	seen := map[[2]int]bool{}
+	ended, passed := m.session.queue.Submit(ctx, batches, func(round int, results []artifact.Result) error {
 		before := len(seen)
 		for _, result := range results {
-			seen[result.Index] = true
+			seen[[2]int{round, result.Index}] = true
 		}
 		m.fresh.Add(int64(len(seen) - before))
-		return keep(results)
-	})
-	m.session.settled.Store(err == nil)
-	return err
+		m.forecast.note(results)
+		return keep(round, results)
+	}), make(chan error, 1)
+	go func() {
+		defer m.session.storing.RUnlock()
+		err := <-ended
+		if err == nil {
+			m.session.unsettled.Add(-1)
+			m.session.hasEvaluated.Store(true)
+		}
+		passed <- err
+	}()
+	return passed
 }
+
+func (m *meter) Slots() int { return m.session.queue.Slots() }
 
 func (m *meter) status(p infer.Progress) progress.Status {
 	s := progress.Status{Phase: p.Phase}

@@ -45,17 +45,11 @@ func quantitiesOf(ctx context.Context, p *problem.Problem, result *infer.Result)
 	if len(w.names) == 0 {
 		return p.Parameters, nil
 	}
-	var final []int
-	for i, point := range result.Points {
-		if point.LogWeight > math.Inf(-1) {
-			final = append(final, i)
-		}
-	}
-	for some := range slices.Chunk(final, within(shownDraws, p.Replicated())) {
-		predictions, err := result.Predictions(ctx, some)
+	draws := drawsOf(result)
+	for some := range slices.Chunk(draws.all(), within(shownDraws, p.Replicated())) {
+		points, err := draws.withPredictions(ctx, some)
 		for k := 0; k < len(some) && err == nil; k++ {
-			x := result.Points[some[k]].X
-			w.byPoint[pointKey(x)], err = outcomes(ctx, x, predictions[k])
+			w.byPoint[pointKey(points[k].X)], err = outcomes(ctx, points[k].X, points[k].Predictions)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("cannot compute the derived quantities: %w", err)

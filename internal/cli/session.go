@@ -46,6 +46,8 @@ type job struct {
 	work     func(context.Context, *session) error
 	// isInterim says that the job only reads the store. It has no queue.
 	isInterim bool
+	// forbidsCopies is for a run whose calls are capped, or whose model is random, so that the quicker of two answers is no fair one.
+	forbidsCopies bool
 }
 
 // session is a job under way.
@@ -58,9 +60,10 @@ type session struct {
 	// store is the job's part of root.
 	root, store artifact.Store
 	queue       *queue.Run
-	// settled says that the last batch of evaluations was stored whole, so that
-	// the queue holds nothing for a later attempt.
-	settled atomic.Bool
+	// unsettled counts the batches of evaluations that are not stored whole. Once there have been
+	// some and none is left, the queue holds nothing for a later attempt.
+	unsettled    atomic.Int64
+	hasEvaluated atomic.Bool
 	// interim is set once a run could give interim results, and isQuiet while they follow an interrupt.
 	interim atomic.Pointer[interimPlan]
 	isQuiet bool
@@ -120,7 +123,7 @@ func (ss *session) run(ctx context.Context, s *site) (err error) {
 	}
 	defer func() {
 		_, badInput := errors.AsType[*input.Error](err)
-		ss.leaveQueue(ss.store == nil || ctx.Err() == nil && (ss.settled.Load() || badInput))
+		ss.leaveQueue(ss.store == nil || ctx.Err() == nil && (ss.hasEvaluated.Load() && ss.unsettled.Load() == 0 || badInput))
 	}()
 	if ss.dir != nil {
 		if err := ss.dir.Retire(resultNames()); err != nil {
@@ -152,7 +155,8 @@ func (ss *session) workUntilInterrupted(ctx context.Context) error {
 
 func (ss *session) connect(ctx context.Context, s *site) (err error) {
 	config := queue.Config{
-		Access: s.access, Listen: s.listen, Prefix: ss.prefix, Model: ss.model, Fit: fitting.Handle, FitSlots: s.fitSlots(),
+		NoCopies: ss.forbidsCopies,
+		Access:   s.access, Listen: s.listen, Prefix: ss.prefix, Model: ss.model, Fit: fitting.Handle, FitSlots: s.fitSlots(),
 		Title: fmt.Sprintf("%s %s, seed %d", ss.command.Name(), ss.input, ss.seed),
 	}
 	location := s.store

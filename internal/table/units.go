@@ -37,9 +37,9 @@ func headsValues(r record, below []record) bool {
 	return words > 0 && slices.ContainsFunc(below, func(other record) bool { n, _ := values.count(other); return n > 0 })
 }
 
-// withoutUnit turns "Dose (mg)" into "Dose". It is empty for a name without a unit.
+// withoutUnit turns "Dose (mg)" into "Dose". It is empty for a name without a unit, such as the element "y[2]".
 func withoutUnit(name string) string {
-	if at := strings.IndexAny(name, "(["); at > 0 && isBracketed(name[at:]) {
+	if at := strings.IndexAny(name, "(["); at > 0 && isBracketed(name[at:]) && strings.Trim(name[at:], "[0123456789]") != "" {
 		return trim(name[:at])
 	}
 	return ""

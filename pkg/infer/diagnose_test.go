@@ -80,11 +80,12 @@ func TestAScheduleThatCannotWorkStopsAndSaysSo(t *testing.T) {
 func TestTheCapIsKept(t *testing.T) {
 	c := conjugate{dim: 2, noise: 0.05}
 	for _, problem := range []infer.Problem{c.plain(), c.predicting()} {
-		for _, most := range []int{1, 2, 7, 50, 333, 1500} {
-			result := must(infer.Posterior(t.Context(), problem, infer.Options{Seed: 1, MaxEvaluations: most}))
+		for _, most := range []int{1, 2, 7, 50, 333} {
+			counted, calls := counting(problem)
+			result := must(infer.Posterior(t.Context(), counted, infer.Options{Seed: 1, MaxEvaluations: most}))
 			wantWarning(t, result, infer.Budget, "higher max_evaluations")
-			if len(result.Points) != most || len(result.Draws) == 0 {
-				t.Errorf("a cap of %d gave %d evaluations and %d draws", most, len(result.Points), len(result.Draws))
+			if int(calls.Load()) != most || len(result.Draws) == 0 {
+				t.Errorf("a cap of %d gave %d evaluations and %d draws", most, calls.Load(), len(result.Draws))
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 
@@ -15,7 +16,7 @@ import (
 
 var statuses = map[check.Status]Status{check.Converged: Converged, check.Unreliable: Unreliable, check.Budget: Budget}
 
-func (m method) resultOf(o engine.Outcome, options Options) *Result {
+func (m method) resultOf(ctx context.Context, o engine.Outcome, options Options) (*Result, error) {
 	nan := math.NaN()
 	result := &Result{
 		Status: statuses[o.Verdict.Status], Warnings: o.Verdict.Warnings, Points: pointsOf(o.History), Reused: o.Reused, Map: o.Last().Map,
@@ -25,19 +26,23 @@ func (m method) resultOf(o engine.Outcome, options Options) *Result {
 		}),
 	}
 	// A run that the first release finished keeps the map that it had.
-	if m.widensTails && o.Last().Version > 1 && o.Last().Origin != history.Emulated {
+	if m.widensTails && o.LastSampled().Version > 1 && o.Last().Origin != history.Emulated {
 		result.Map = proposal.WithTails(result.Map)
 	}
 	if options.HeldPredictions > 0 {
 		result.history = o.History
 	}
-	if o.Sample != nil {
-		result.setDraws(o, options)
-	}
 	if options.Interim {
 		result.Status = Interim
 	}
-	return result
+	if o.Sample == nil {
+		return result, nil
+	}
+	result.setDraws(o, options)
+	if err := result.setEmulated(ctx, o, options); err != nil {
+		return nil, err
+	}
+	return result, nil
 }
 
 func (r *Result) setDraws(o engine.Outcome, options Options) {

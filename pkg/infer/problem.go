@@ -8,6 +8,9 @@ import (
 	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/reuse"
 	"github.com/knothe-maps/knothe/pkg/task"
 )
 
@@ -104,6 +107,12 @@ type Earlier struct {
 	IsStale bool
 	// Runs were made elsewhere. They train the emulator, and never count as draws.
 	Runs []Point
+}
+
+func (e Earlier) source() reuse.Source {
+	return reuse.Source{Store: e.Store, Prior: e.Prior, IsStale: e.IsStale, Runs: list.Map(e.Runs, func(p Point) history.Point {
+		return history.Point{X: p.X, Evaluation: p.Evaluation}
+	})}
 }
 
 // Progress is the state of a run that is under way.

@@ -71,6 +71,8 @@ type Result struct {
 	Rounds []RoundSummary
 
 	history *history.History
+	// emulated is set if the Draws are not among the Points.
+	emulated *emulatedDraws
 }
 
 // Predictions returns those of the Points with these indices, from the store where Options.HeldPredictions left them there.
@@ -123,12 +125,15 @@ func (e *NoEventError) Error() string {
 }
 
 // Summarize describes a function of the parameters. It uses the weighted final
-// draws, which are more precise than Draws. All figures are NaN if the function
+// draws, which are more precise than Draws, unless those are an emulator's. All figures are NaN if the function
 // is NaN at one of them.
 func (r *Result) Summarize(quantity func(x []float64) float64) Summary {
 	var values, logWeights []float64
+	if r.emulated != nil {
+		values, logWeights = list.Map(r.Draws, quantity), make([]float64, len(r.Draws))
+	}
 	for i := range r.Points {
-		if p := &r.Points[i]; p.LogWeight > -700 {
+		if p := &r.Points[i]; p.LogWeight > -700 && r.emulated == nil {
 			values, logWeights = append(values, quantity(p.X)), append(logWeights, p.LogWeight)
 		}
 	}

@@ -13,7 +13,9 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/ledger"
 	"github.com/knothe-maps/knothe/pkg/internal/local"
 	"github.com/knothe-maps/knothe/pkg/internal/mapfit"
+	"github.com/knothe-maps/knothe/pkg/internal/reuse"
 	"github.com/knothe-maps/knothe/pkg/internal/target"
+	"github.com/knothe-maps/knothe/pkg/task"
 )
 
 const (
@@ -41,7 +43,7 @@ func Posterior(ctx context.Context, problem Problem, options Options) (*Result, 
 	if err != nil {
 		return nil, err
 	}
-	return m.resultOf(outcome, options), nil
+	return m.resultOf(ctx, outcome, options)
 }
 
 // Event returns the prior's probability of an event as Result.LogEvidence, and
@@ -66,7 +68,7 @@ func Event(ctx context.Context, problem Problem, options Options) (*Result, erro
 	} else if err != nil {
 		return nil, err
 	}
-	return m.resultOf(outcome, options), nil
+	return m.resultOf(ctx, outcome, options)
 }
 
 // Simulate evaluates the model at n independent draws from the prior. They are
@@ -96,13 +98,18 @@ func Simulate(ctx context.Context, problem Problem, n int, options Options) ([]P
 	return pointsOf(outcome.History), nil
 }
 
-func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Outcome, error) {
-	slots := cmp.Or(max(o.Slots, 0), runtime.GOMAXPROCS(0))
-	if o.Evaluator == nil {
-		o.Evaluator = local.Evaluator{Model: problem.evaluate, Slots: slots}
+func slotsOf(o Options) int { return cmp.Or(max(o.Slots, 0), runtime.GOMAXPROCS(0)) }
+
+func fitterOf(o Options) task.Fitter {
+	if o.Fitter != nil {
+		return o.Fitter
 	}
-	if o.Fitter == nil {
-		o.Fitter = local.Fitter{Handle: Fit, Slots: slots}
+	return local.Fitter{Handle: Fit, Slots: slotsOf(o)}
+}
+
+func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Outcome, error) {
+	if o.Evaluator == nil {
+		o.Evaluator = local.Evaluator{Model: problem.evaluate, Slots: slotsOf(o)}
 	}
 	stored, err := ledger.Open(ctx, o.Store, o.Evaluator)
 	if err != nil {
@@ -113,7 +120,7 @@ func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Out
 		Target: target.New(problem.Prior, m.bridge, problem.Observe), Strategies: m.strategies, Checks: m.checks,
 		Wanted: check.Goal{ESS: o.ESS, Accuracy: o.Accuracy, MaxEvaluations: cmp.Or(o.MaxEvaluations, math.MaxInt)},
 		Batch:  o.Batch, Seed: o.Seed, Ledger: stored, IsEager: o.Eager,
-		Maps: mapfit.Client{Fitter: o.Fitter, Alpha: defaultAlpha, Degree: o.Degree},
+		Maps: mapfit.Client{Fitter: fitterOf(o), Alpha: defaultAlpha, Degree: o.Degree},
 	}
 	config.Target.IsRandom = problem.Stochastic
 	if o.Alpha != nil {
@@ -127,6 +134,11 @@ func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Out
 	}
 	if err := stored.Claim(ctx, problem.Version); err != nil {
 		return engine.Outcome{}, err
+	}
+	if stored.Len() == 0 && m.bridge.Goal() == 1 && !problem.Stochastic && len(o.Schedule) == 0 {
+		if err := reuse.Begin(ctx, config, o.Earlier.source()); err != nil {
+			return engine.Outcome{}, err
+		}
 	}
 	return engine.Run(ctx, config)
 }

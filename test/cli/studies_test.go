@@ -44,7 +44,7 @@ func TestAMisfitIsTheFirstWarning(t *testing.T) {
 		f.copyExample("sir")
 		spoil(f)
 		expectText(t, f.run(0, "run", "problem.yaml", "--ess", "300").stderr, want)
-		expectText(t, strings.Join(f.summary("results").Warnings[:1], ""), "The ", " the data ")
+		expectText(t, strings.Join(f.summary("results").Warnings[:1], ""), want)
 		expectText(t, f.read("results/report.html"), want)
 	}
 }

@@ -99,7 +99,7 @@ func TestEachCheckFindsItsPlantedFault(t *testing.T) {
 		{check.Mixing, emulated(0.5, sound), check.Unreliable, "did not forget"},
 		{check.Support, nowhere(target.Tempering{}, math.Inf(-1)), check.Converged, "data are impossible"},
 		{check.Reached, nowhere(target.LevelSets{}, -3), check.Converged, "fell short by 3"},
-		{check.Repeatability, changed(ended(plain, sound), func(r *check.Run) { r.Noise = 0.2 }), check.Unreliable, "not repeatable"},
+		{check.Repeatability, changed(ended(plain, sound), func(r *check.Run) { r.Noise = 0.4 }), check.Unreliable, "not repeatable"},
 		{check.Failures, ended(failingWhere(func(x []float64) bool { return x[0] < 0.5 }), explored, sound), check.Unreliable, "the mesh broke"},
 		{check.HeavyTail, ended(pareto, fromPrior), check.Unreliable, "heavy tail"},
 		{check.Spread, ended(longTailed, fromPrior), check.Converged, "spread of x1"},

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strings"
@@ -16,14 +17,23 @@ import (
 
 // Repeatability finds a model that gives different answers at the same point.
 var Repeatability = Check{Name: "repeatability", Judge: func(r Run) *Finding {
-	const noticeableNoise = 0.05
-	if !(r.Noise > noticeableNoise) {
+	// Noise of sd σ multiplies the likelihood by exp(σ²/2) on average. At worst all of that varies across the posterior.
+	if !(r.Noise*r.Noise/2 > r.tolerableBias()) {
 		return nil
 	}
 	return &Finding{Status: Unreliable, Warning: fmt.Sprintf(
 		"The model is not repeatable: at the same point its log-likelihood or margin varies by about %.2g. "+
 			"If it is random on purpose, set stochastic: true under model, and do not fix its seed. Otherwise tighten its tolerances.", r.Noise)}
 }}
+
+// tolerableBias is the accuracy that the goal stands for. An event's margin has no scale to judge noise by.
+func (r Run) tolerableBias() float64 {
+	const ofMargin = 0.05
+	if r.Goal().Level != 1 {
+		return ofMargin * ofMargin / 2
+	}
+	return cmp.Or(r.Wanted.Accuracy, 2/math.Sqrt(float64(max(r.Wanted.ESS, usualESS))))
+}
 
 // Bounds remarks on parameters that the data push against an end of their prior.
 var Bounds = Check{Name: "prior's bounds", Judge: func(r Run) *Finding {

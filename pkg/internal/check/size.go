@@ -7,10 +7,21 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/estimate"
 )
 
-func (r Run) enough() float64 { return float64(max(r.Wanted.ESS, leastESS)) }
+func (r Run) enough() float64 {
+	if r.Wanted.isEmulated {
+		return float64(r.Wanted.ESS)
+	}
+	return float64(max(r.Wanted.ESS, leastESS))
+}
 
 func (r Run) hasEnough() bool {
 	return r.Sample != nil && r.Sample.Spent > 0 && !r.LastSampled().Rushed && r.Sample.ESS >= r.enough()
+}
+
+// IsFrugal says that runs are too few for weighted draws to be the aim: the goal is an accuracy, or the cap is too low for the ESS.
+func (r Run) IsFrugal() bool {
+	const runsPerParameter = 100
+	return r.Wanted.Accuracy > 0 || r.Wanted.MaxEvaluations < r.Wanted.ESS+runsPerParameter*r.Dim
 }
 
 // SampleSize asks for the ESS.
@@ -31,12 +42,18 @@ type Goal struct {
 	ESS, MaxEvaluations int
 	// Accuracy, if positive, is the goal, and ESS what it seems to take.
 	Accuracy float64
+	// isEmulated says that an emulator's draws have that accuracy, so that the ESS at hand is enough.
+	isEmulated bool
 }
 
 // Given returns the goal with the ESS that its accuracy takes, to judge by a sample.
 func (g Goal) Given(s *estimate.Sample) Goal {
 	const mostESS = 1 << 30
 	if g.Accuracy == 0 {
+		return g
+	}
+	if g.isEmulated = s != nil && s.Emulation != nil && s.Emulation.Accuracy <= g.Accuracy; g.isEmulated {
+		g.ESS = max(1, int(s.ESS))
 		return g
 	}
 	ess := 4 / (g.Accuracy * g.Accuracy)

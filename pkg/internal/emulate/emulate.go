@@ -12,8 +12,12 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/nearest"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/target"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
 	"github.com/knothe-maps/knothe/pkg/task"
 )
 
@@ -29,6 +33,8 @@ type Trainer interface {
 type Emulator struct {
 	// Predict returns its values at points in normal coordinates. It is called from several goroutines.
 	Predict func(normal [][]float64) []float64
+	// Visit hands over its predictions at points, if it makes any. They hold only during the call.
+	Visit func(normal [][]float64, visit func(i int, predictions []float64))
 	// Error is its typical error at points in focus that it has not seen.
 	Error float64
 	// Horizon bounds the normal coordinates at which it is believed.
@@ -67,6 +73,33 @@ func (e *Emulator) Confine(drawn proposal.Proposal, beta, logMass float64) {
 		values := free(normal)
 		for i, logDensity := range drawn.LogProb(normal) {
 			values[i] = min(values[i], (logMass+logFactor+logDensity-proposal.LogReference(normal[i]))/beta)
+		}
+		return values
+	}
+}
+
+// Tether keeps the emulator from promising much more at β than the model gave at the points nearby, and
+// has it fall off beyond them all. Distances are in standard deviations of the best points.
+func (e *Emulator) Tether(h *history.History, beta float64) {
+	const mostPoints = 1000
+	dim, free := float64(h.Dim), e.Predict
+	margin, reach := 2+dim/2, math.Sqrt(dim)/2
+	points := order.FallingBy(history.PointsOf(h.Sampled()), func(p history.Point) float64 { return p.LogLikelihood })
+	good := list.Count(points, func(p history.Point) bool { return beta*(points[0].LogLikelihood-p.LogLikelihood) < 3+dim })
+	w, ok := weights.Whiten(history.Normals(list.First(points, max(good, 3*h.Dim+4))), nil)
+	if !ok {
+		return
+	}
+	places := w.Apply(history.Normals(list.First(points, mostPoints)))
+	e.Predict = func(normal [][]float64) []float64 {
+		values := free(normal)
+		for i, at := range w.Apply(normal) {
+			highest := math.Inf(-1)
+			for _, n := range nearest.To(at, places, h.Dim+2) {
+				beyond := max(0, floats.Distance(at, places[n.Index], 2)-reach)
+				highest = max(highest, points[n.Index].LogLikelihood+(margin-beyond*beyond/2)/beta)
+			}
+			values[i] = min(values[i], highest)
 		}
 		return values
 	}

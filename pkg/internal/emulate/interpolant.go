@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"slices"
 
+	"github.com/knothe-maps/knothe/pkg/internal/codec"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/job"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
@@ -34,7 +35,11 @@ type interpolant struct {
 // scale returns the outputs to learn for a set, and the way from outputs back to log-likelihoods.
 type scale func(context.Context, Set) (outputs kernel.Matrix, decode decoder, err error)
 
-type decoder func(parameters [][]float64, outputs kernel.Matrix) []float64
+type decoder struct {
+	logLikelihoods func(parameters [][]float64, outputs kernel.Matrix) []float64
+	// codec is that of the predictions, if they are the outputs.
+	codec *codec.Codec
+}
 
 // form is one way to pose the task.
 type form struct {
@@ -56,9 +61,13 @@ type memory struct {
 	Trainings int           `json:"trainings"`
 }
 
-// Usable leaves out chosen points, whose tight clusters would flatter the held-out error.
+// Usable leaves out chosen points, whose tight clusters would flatter the held-out error. So
+// would an earlier run's final draws, until this one has come as far.
 func (t interpolant) Usable(h *history.History) []history.Point {
-	return list.Filter(history.PointsOf(h.Sampled()), t.isUsable(h))
+	rounds := list.Filter(h.Rounds, func(r *history.Round) bool {
+		return r.Origin != history.Chosen && (r.Phase != history.Earlier || h.Base().Aim == h.Goal())
+	})
+	return list.Filter(history.PointsOf(rounds), t.isUsable(h))
 }
 
 func (t interpolant) Train(ctx context.Context, fitter task.Fitter, set Set, stored json.RawMessage) (*Emulator, error) {
@@ -91,11 +100,19 @@ func (t interpolant) Train(ctx context.Context, fitter task.Fitter, set Set, sto
 		if fit.Model == nil {
 			continue
 		}
-		if heldOutError := set.Error(decoders[k](parameters, fit.LeftOut)); best == nil || heldOutError < best.Error {
+		if heldOutError := set.Error(decoders[k].logLikelihoods(parameters, fit.LeftOut)); best == nil || heldOutError < best.Error {
 			best = &Emulator{Error: heldOutError, Horizon: set.Horizon(), Predict: func(normal [][]float64) []float64 {
 				parameters := set.Parameters(normal)
-				return decoders[k](parameters, fit.Model.Predict(forms[k].inputs(normal, parameters)))
+				return decoders[k].logLikelihoods(parameters, fit.Model.Predict(forms[k].inputs(normal, parameters)))
 			}}
+			if c := decoders[k].codec; c != nil {
+				best.Visit = func(normal [][]float64, visit func(int, []float64)) {
+					c.Decode(fit.Model.Predict(forms[k].inputs(normal, set.Parameters(normal))), func(i int, predictions []float64) float64 {
+						visit(i, predictions)
+						return 0
+					})
+				}
+			}
 			if best.Memory, err = json.Marshal(memory{form: forms[k], Curvature: fit.Curvature, Trainings: last.Trainings + 1}); err != nil {
 				return nil, err
 			}

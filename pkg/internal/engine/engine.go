@@ -155,11 +155,16 @@ func (e *engine) planWith(ctx context.Context, p part) (*strategy.Plan, error) {
 	if err := e.look(ctx, e.view(p)); err != nil || !e.verdict.GoesOn {
 		return nil, err
 	}
-	// What is still out may be enough.
-	if e.run.Pending > 0 && e.run.Sample != nil && e.run.Needed() < e.run.Pending {
+	if e.run.Pending > 0 && !e.canSparePending() {
 		return nil, nil
 	}
 	return e.plan(ctx)
+}
+
+// canSparePending says that what is still out will not end the run: neither by being enough, nor by failing too.
+func (e *engine) canSparePending() bool {
+	mayBeEnough := e.run.Sample != nil && e.run.Needed() < e.run.Pending
+	return !mayBeEnough && 2*list.Count(e.run.Points, history.Point.IsPossible) > len(e.run.Points)
 }
 
 func (e *engine) look(ctx context.Context, h *history.History) error {
@@ -226,7 +231,7 @@ func (e *engine) inTurn() []strategy.Entry {
 
 func (e *engine) store(ctx context.Context, plan *strategy.Plan) error {
 	repeats := list.Pick(e.run.Points, plan.Repeats)
-	plan.Repeats, plan.Tail = list.Map(repeats, e.placeOf), tailOf(plan, e.run.History)
+	plan.Repeats, plan.Tail = list.Map(repeats, e.placeOf), tailOf(plan, e.run)
 	design, err := json.Marshal(plan.Design)
 	if err != nil {
 		return fmt.Errorf("cannot store round %d: %w", e.count+1, err)
@@ -239,10 +244,10 @@ func (e *engine) store(ctx context.Context, plan *strategy.Plan) error {
 
 // tailOf is the number of a round's last points that the next plan can do without. A pool works on
 // them while it waits for the slowest of the others. It must not depend on the pool, or the draws would.
-func tailOf(plan *strategy.Plan, h *history.History) int {
+func tailOf(plan *strategy.Plan, h check.Run) int {
 	const leastSize, most = 1024, 320
 	switch n := len(plan.Normal); {
-	case plan.Origin != history.Drawn || plan.Unfinished || plan.Rushed:
+	case plan.Origin != history.Drawn || plan.Unfinished || plan.Rushed || h.IsFrugal():
 	case len(h.Rounds) == 0 && h.Observe == nil && h.Goal().Level == 1 && n >= 256:
 		// All that follows is more of the same.
 		return n * 3 / 4

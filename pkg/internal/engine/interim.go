@@ -6,7 +6,9 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/internal/estimate"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/ledger"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/target"
 )
 
 // ErrNothingYet is Interim's error for a run with no stored result.
@@ -39,4 +41,13 @@ func Interim(ctx context.Context, c Config) (Outcome, error) {
 	}
 	o.Next, err = e.plan(ctx)
 	return o, err
+}
+
+// Replay returns the stored evaluations of the ledger's first rounds, up to so many runs of the model.
+func Replay(ctx context.Context, t target.Target, l *ledger.Ledger, most int) (*history.History, error) {
+	c := newCourse(t, l, most)
+	if _, err := c.begin(ctx); err != nil {
+		return nil, err
+	}
+	return c.view(arrived), nil
 }

@@ -27,13 +27,21 @@ type Sample struct {
 	// Finals is the unbroken run of final rounds that Members ends, and Spent the number of their points.
 	Finals []*history.Round
 	Spent  int
+	// IsJoined says that Points ends with an earlier run's.
+	IsJoined bool
+	// Emulation, if set, may stand in for the points.
+	Emulation *Emulation
 }
 
 func sampleOf(h *history.History, members []*history.Round) *Sample {
 	s := &Sample{Members: members, Points: history.PointsOf(members)}
+	s.weigh(h)
+	return s
+}
+
+func (s *Sample) weigh(h *history.History) {
 	s.LogWeights = h.LogWeights(h.Goal(), s.Points)
 	s.ESS, s.ParetoK = weights.ESS(s.LogWeights), weights.ParetoK(s.LogWeights)
-	return s
 }
 
 // Gather returns the latest final rounds that together are worth most, or nil
@@ -63,7 +71,8 @@ func Gather(h *history.History, wanted int) *Sample {
 	}
 	s := sampleOf(h, finals[w.withoutOddTail(first, wanted):])
 	s.Efficiency, s.Finals, s.Spent = efficiency, finals, len(w.points)
-	return s
+	s.Emulation = emulationOf(h, finals)
+	return s.withEarlier(h)
 }
 
 // gatherEmulated goes back until a round is far poorer than those after it, since its emulator may have lacked more than its weights show.
@@ -98,7 +107,11 @@ func LastResort(h *history.History) *Sample {
 
 // Needed estimates the further draws that reach an ESS.
 func (s *Sample) Needed(ess int) int {
-	return int(min(1e9, (1.01*float64(ess)-s.ESS)/max(s.Efficiency, 1e-4)))
+	gain := max(s.Efficiency, 1e-4)
+	if s.IsJoined { // a new draw evens out the earlier ones' weights too
+		gain *= 1.6
+	}
+	return int(min(1e9, (1.01*float64(ess)-s.ESS)/gain))
 }
 
 // IsImproving says that the map before the latest was much worse, so that the

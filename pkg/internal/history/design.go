@@ -17,12 +17,16 @@ import (
 // Version is that of the designs that this release stores.
 const Version = 2
 
-// Two phases mean something to every strategy. The others are for people to read.
+// These phases mean something to every strategy. The others are for people to read.
 const (
 	// Explore rounds draw from the prior.
 	Explore = "explore"
 	// Final rounds are independent draws for the result.
 	Final = "final"
+	// Earlier is the round that holds an earlier run's final draws.
+	Earlier = "earlier draws"
+	// Spread is a round of Given points that cover the prior.
+	Spread = "given over the prior"
 )
 
 // Origin says how a round's points relate to its proposal.
@@ -68,6 +72,8 @@ type Design struct {
 	// Proposal made the points, or the candidates that Screen picked them from.
 	Proposal proposal.Proposal `json:"proposal,omitempty"`
 	Screen   *Screen           `json:"screen,omitempty"`
+	// Emulation, if set, offers an emulator's posterior as the result. The round's points test it.
+	Emulation *Emulation `json:"emulation,omitempty"`
 	// Repeats are earlier points that end this round, to see if the model repeats itself.
 	Repeats []int `json:"repeats,omitempty"`
 
@@ -108,6 +114,15 @@ type Screen struct {
 	Memory float64 `json:"memory,omitempty"`
 }
 
+// Emulation is an emulator's posterior, as it was before the model ran at a round's points.
+type Emulation struct {
+	// Draws are equally weighted, and worth so many independent ones.
+	Draws kernel.Matrix `json:"draws"`
+	Worth float64       `json:"worth"`
+	// LogTarget has one row: the log of its unnormalised density at each point.
+	LogTarget kernel.Matrix `json:"log_target"`
+}
+
 // ErrForeign is the error for stored rounds that do not fit the problem.
 var ErrForeign = errors.New("it does not belong to this problem; give each problem a store of its own")
 
@@ -130,6 +145,9 @@ func (h *History) Decode(round artifact.Round, pointsBefore int) (Design, error)
 	fresh := len(round.Points) - len(d.Repeats)
 	if fresh < 1 || len(round.Normal) != len(round.Points) || len(round.Normal[0]) != h.Dim || d.Map == nil || d.Map.Dim() != h.Dim ||
 		len(d.Proposal) == 0 && d.IsSampled() && (d.Origin != Emulated || d.Screen == nil) || d.Screen != nil && d.Screen.LogDensity.Cols != fresh || !holds(pointsBefore, d.Repeats) {
+		return Design{}, ErrForeign
+	}
+	if e := d.Emulation; e != nil && (e.Draws.Rows == 0 || e.Draws.Cols != h.Dim || e.LogTarget.Cols != fresh) {
 		return Design{}, ErrForeign
 	}
 	return d, nil

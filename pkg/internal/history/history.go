@@ -136,7 +136,7 @@ func (h *History) AddPart(d Design, stored artifact.Round, sent int, rows []int,
 	}
 	logWeights := h.LogWeights(d.Aim, points)
 	round := &Round{Design: d, Index: len(h.Rounds), Points: points, Pending: planned - fresh, Efficiency: weights.ESS(logWeights) / float64(fresh)}
-	round.Missed = d.Tentative && weights.ClippedESS(logWeights, weights.LightClip) < 0.1*float64(fresh)
+	round.Missed = d.Tentative && weights.ClippedESS(logWeights, weights.LightClip) < max(0.1*float64(fresh), weights.LightClip+1)
 	if !d.IsSampled() {
 		round.Efficiency = math.NaN()
 	}

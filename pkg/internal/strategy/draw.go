@@ -44,6 +44,14 @@ func (s Situation) explored() (n int) {
 	return n
 }
 
+// Unbegun is how many of the FirstDraws are missing, in a run that has nothing better to build on.
+func (s Situation) Unbegun() int {
+	if len(s.Rounds) > 0 && s.Base().Phase != history.Explore {
+		return 0
+	}
+	return max(0, s.FirstDraws()-s.explored()-len(history.PointsOf(s.InPhase(history.Spread))))
+}
+
 // PriorEfficiency is the ESS per draw of the prior for the goal.
 func (s Situation) PriorEfficiency() float64 {
 	draws := s.PriorDraws()
@@ -56,14 +64,22 @@ func (s Situation) PriorSuffices(efficiency float64) bool {
 	return isFine && s.PriorEfficiency() > efficiency
 }
 
-// Unexplored is how many more draws would cover the prior. A mode that none of them
-// comes near is lost for good, and in few dimensions a modest number covers it closely.
-func (s Situation) Unexplored(ctx context.Context) int {
+// Cover is the number of draws that cover the prior. A mode that none of them comes
+// near is lost for good, and in few dimensions a modest number covers it closely.
+func (s Situation) Cover() int {
 	wanted := max(1024, s.PlainBatch())
 	if s.Dim <= 4 {
 		wanted = min(2048, 6144/s.Dim)
 	}
-	missing := (min(wanted, s.Wanted.MaxEvaluations/4) - s.explored()) / Quantum * Quantum
+	if s.IsFrugal() && s.Observe == nil {
+		wanted = min(wanted, s.Effort(256))
+	}
+	return min(wanted, s.Wanted.MaxEvaluations/4)
+}
+
+// Unexplored is how many more draws that takes.
+func (s Situation) Unexplored(ctx context.Context) int {
+	missing := (s.Cover() - s.explored()) / Quantum * Quantum
 	// If the result is much like the prior, its own draws will cover that.
 	if missing <= 0 || s.PriorEfficiency() > 0.25 || !ablation.Uses(ctx, ablation.Exploration) {
 		return 0

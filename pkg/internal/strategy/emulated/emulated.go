@@ -6,6 +6,7 @@ package emulated
 import (
 	"context"
 	"encoding/json"
+	"math"
 
 	"github.com/knothe-maps/knothe/internal/ablation"
 	"github.com/knothe-maps/knothe/pkg/internal/emulate"
@@ -45,37 +46,49 @@ type State struct {
 
 // Next implements strategy.Strategy.
 func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
-	if len(seen.Rounds) == 0 || state.GaveUp {
+	if len(seen.Rounds) == 0 || state.GaveUp || seen.Last().Missed && seen.Unbegun() > 0 {
 		return nil, nil
 	}
 	usable := s.Trainer.Usable(seen.History)
 	if list.Count(usable, history.Point.IsPossible) < 2*seen.Dim+16 || !ablation.Uses(ctx, s.Device) {
 		return nil, nil
 	}
+	if _, isBlind := s.Trust.(Occasional); isBlind && seen.IsFrugal() && seen.Dim <= mostLedBlind {
+		s.Trust = blindLeading{Leading{HandsOver: true}}
+	}
 	base, ok := s.Trust.base(seen, state)
 	if !ok {
 		return s.Trust.retreat(ctx, seen, state), nil
 	}
 	e, err := s.Trainer.Train(ctx, seen.Maps.Fitter, emulate.Near(seen.History, usable, base, seen.Rand), state.Memory)
-	if err != nil || e == nil {
-		return s.Trust.retreat(ctx, seen, state), err
+	if err != nil || e == nil || math.IsInf(e.Error, 1) && lacksDraws(seen) {
+		return s.retreat(ctx, seen, state), err
 	}
 	d, instead := s.Trust.step(ctx, seen, e, base)
 	if d == nil {
 		state.Memory = nil
 		return instead, nil
 	}
-	batch := s.Trust.batch(seen)
-	if d.Rushed = d.Level < 1 && seen.MustRush(batch); d.Rushed {
+	size := sizeOf(seen, s.Trust)
+	batch := size.batch
+	if d.Rushed = d.Level < 1 && size.mustRush(); d.Rushed {
 		d.Level = 1
 	}
 	if d.Phase, d.Map, d.KeptMap = phase, seen.Base().Map, seen.CanKeepMap(batch); !d.KeptMap {
 		a := annealer{Situation: seen, emulator: e, beta: d.Level, mayBeLast: seen.NearsEnd(batch)}
 		if d.Map, err = a.follow(ctx, d.Map); err != nil || d.Map == nil {
-			return s.Trust.retreat(ctx, seen, state), err
+			return s.retreat(ctx, seen, state), err
 		}
 	}
 	state.Memory = e.Memory
-	n := seen.Begin(d, batch)
+	n := size.begin(d)
 	return screen(seen, *d, n, e, state.Stalls), nil
+}
+
+// retreat gives an emulator that has had few points as many again, before it is given up.
+func (s Strategy) retreat(ctx context.Context, seen strategy.Situation, state *State) *strategy.Plan {
+	if lacksDraws(seen) {
+		return seen.DrawPrior(len(seen.PriorDraws()))
+	}
+	return s.Trust.retreat(ctx, seen, state)
 }

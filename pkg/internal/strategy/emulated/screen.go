@@ -36,6 +36,8 @@ var (
 	// Rounds on the way are for training, so they spread well beyond the target.
 	onTheWay = screening{widen: proposal.Searching, loose: 2, blind: 0.1, surplus: 0.7}
 	final    = screening{widen: proposal.Defensive, loose: 0.08, blind: 0.01, surplus: 2}
+	// A test cannot see mass that the emulator lacks, except by its wider draws.
+	testing = screening{widen: proposal.Defensive, loose: 0.3, blind: 0.03, surplus: 2}
 )
 
 // screen draws many candidates, and picks n of them with chances that follow
@@ -46,12 +48,15 @@ func screen(seen strategy.Situation, d history.Design, n int, e *emulate.Emulato
 	if d.Phase == history.Final {
 		s = final
 	}
+	draws := emulatedDraws(seen, d, n)
+	if draws > 0 && seen.IsFrugal() {
+		s = testing
+	}
 	d.Proposal = s.widen(d.Map).With(priorShare, proposal.Prior(seen.Dim))
 
-	candidates, logProposal, logWeights := s.candidates(seen, d, n, e)
+	candidates, logProposal, logWeights := s.candidates(seen, d, max(n, draws), e)
 	odds, count := weights.Normalize(logWeights), float64(len(candidates))
-	floats.Scale(0.4, logWeights)
-	floats.AddScaled(odds, s.loose, weights.Normalize(logWeights))
+	floats.AddScaled(odds, s.loose, weights.Normalize(floats.ScaleTo(make([]float64, len(odds)), 0.4, logWeights)))
 	floats.AddConst((s.blind+0.05*float64(min(stalls, 4)))/count, odds)
 	for i, z := range candidates {
 		if !e.Reaches(z) {
@@ -66,6 +71,11 @@ func screen(seen strategy.Situation, d history.Design, n int, e *emulate.Emulato
 	picked := weights.Resample(chances, n, seen.Rand)
 	logDensity := list.Map(picked, func(i int) float64 { return logProposal[i] + math.Log(chances[i]*count/float64(n)) })
 	d.Screen = &history.Screen{Candidates: len(candidates), LogDensity: kernel.Wrap(1, n, logDensity), Variance: variance}
+	if ess := weights.ESS(logWeights); draws > 0 && ess > 0 {
+		own := list.Pick(candidates, weights.Resample(weights.Normalize(logWeights), draws, seen.Rand))
+		logTarget := list.Map(picked, func(i int) float64 { return logWeights[i] + logProposal[i] })
+		d.Emulation = &history.Emulation{Draws: kernel.FromRows(own), Worth: min(float64(draws), 1/(1/ess+0.5/float64(draws))), LogTarget: kernel.Wrap(1, n, logTarget)}
+	}
 	return &strategy.Plan{Design: d, Normal: list.Map(picked, func(i int) []float64 { return slices.Clone(candidates[i]) })}
 }
 

@@ -22,7 +22,10 @@ type Strategy struct {
 // Next implements strategy.Strategy.
 func (e Strategy) Next(ctx context.Context, seen strategy.Situation, _ *strategy.Stateless) (*strategy.Plan, error) {
 	if len(seen.Rounds) == 0 {
-		return seen.DrawPrior(cmp.Or(seen.Batch, e.First, min(max(256, 4*seen.Dim), max(seen.Wanted.MaxEvaluations/3, 1)))), nil
+		return seen.DrawPrior(cmp.Or(seen.Batch, e.First, seen.FirstDraws())), nil
+	}
+	if missing := seen.Unbegun(); missing > 0 && seen.Last().Missed {
+		return seen.DrawPrior(missing), nil
 	}
 	if seen.Base().Phase != history.Explore || seen.MustRush(seen.PlainBatch()) {
 		return nil, nil

@@ -1,0 +1,63 @@
+package infer
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/knothe-maps/knothe/pkg/internal/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/engine"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+)
+
+// standIn returns, in normal coordinates, the draws that serve better than a run's weighted points, with their accuracy, or nil.
+// Those of an interim result may be untested, and their accuracy is then NaN.
+func standIn(o engine.Outcome, options Options) (draws [][]float64, accuracy float64) {
+	const usefulESS = 100
+	s := o.Sample
+	if next := o.Next; next != nil && (s.Emulation == nil || s.Emulation.Accuracy > 1) {
+		if next.Emulation != nil {
+			return next.Emulation.Draws.AllRows(), math.NaN()
+		}
+		return proposal.Of(next.Map).Sample(options.ESS, rand.New(rand.NewPCG(options.Seed, 0))), math.NaN()
+	}
+	isWanted := options.Accuracy > 0 || s.ESS < float64(options.ESS)
+	if e := s.Emulation; e != nil && isWanted && (e.Accuracy < s.Accuracy() || s.ESS < usefulESS) {
+		return e.Normal, e.Accuracy
+	}
+	return nil, math.NaN()
+}
+
+// setEmulated makes an emulator's draws the result, if they are the better one.
+func (r *Result) setEmulated(ctx context.Context, o engine.Outcome, options Options) (err error) {
+	draws, accuracy := standIn(o, options)
+	if draws == nil {
+		return nil
+	}
+	r.Draws, r.Accuracy, r.DrawsFrom, r.emulated = o.Parameters(draws), accuracy, FromEmulator, &emulatedDraws{normal: draws}
+	usable := emulate.Predictions.Usable(o.History)
+	if len(usable) == 0 {
+		return nil
+	}
+	set := emulate.Near(o.History, usable, 1, rand.New(rand.NewPCG(options.Seed, 0)))
+	r.emulated.emulator, err = emulate.Predictions.Train(ctx, fitterOf(options), set, nil)
+	return err
+}
+
+// emulatedDraws gives predictions to draws at which the model has not run.
+type emulatedDraws struct {
+	normal   [][]float64
+	emulator *emulate.Emulator
+}
+
+// EmulatedPredictions returns an emulator's at the Draws with these indices, or rows of nil if there are none to be had.
+// It reports false if the Draws are Points, at which the model has run.
+func (r *Result) EmulatedPredictions(indices []int) ([][]float64, bool) {
+	rows := make([][]float64, len(indices))
+	if e := r.emulated; e != nil && e.emulator != nil && len(indices) > 0 {
+		e.emulator.Visit(list.Pick(e.normal, indices), func(i int, predictions []float64) { rows[i] = slices.Clone(predictions) })
+	}
+	return rows, r.emulated != nil
+}

@@ -1,0 +1,42 @@
+package emulated
+
+import (
+	"context"
+
+	"github.com/knothe-maps/knothe/pkg/internal/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+)
+
+// mostLedBlind is the dimension up to which a few hundred log-likelihoods can show a posterior's shape.
+const mostLedBlind = 6
+
+// blindLeading lets an emulator of the log-likelihood lead a frugal run, whose
+// rounds are too small for the weights alone to do so.
+type blindLeading struct{ Leading }
+
+var blind = limits{tolerable: 0.6, negligible: 0.05, leastRise: 2, mostRise: 8}
+
+// step keeps a rough emulator close to its good points. Left free, it would promise mass between its far points.
+func (blindLeading) step(_ context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, *strategy.Plan) {
+	const exact, soundEfficiency = 1e-5, 0.15
+	from := seen.Base()
+	if from.Phase == history.Explore {
+		base = firstLevel(seen)
+	}
+	// A poor round shows that the emulator errs where it has no points, whatever its held-out error.
+	level, isSound := base, from.Efficiency > soundEfficiency
+	if isSound && from.Level > 0 {
+		level = blind.leastRise * base
+	}
+	if isSound {
+		level = max(level, blind.level(base, e.Error))
+	}
+	if level > 0.7 {
+		level = 1
+	}
+	if !isSound || level*e.Error > exact {
+		e.Tether(seen.History, base)
+	}
+	return &history.Design{Aim: history.Aim{Level: level}}, nil
+}
