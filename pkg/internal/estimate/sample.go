@@ -72,7 +72,7 @@ func Gather(h *history.History, wanted int) *Sample {
 	s := sampleOf(h, finals[w.withoutOddTail(first, wanted):])
 	s.Efficiency, s.Finals, s.Spent = efficiency, finals, len(w.points)
 	s.Emulation = emulationOf(h, finals)
-	return s.withEarlier(h)
+	return s.withEarlier(h, wanted)
 }
 
 // gatherEmulated goes back until a round is far poorer than those after it, since its emulator may have lacked more than its weights show.
@@ -109,7 +109,7 @@ func LastResort(h *history.History) *Sample {
 func (s *Sample) Needed(ess int) int {
 	gain := max(s.Efficiency, 1e-4)
 	if s.IsJoined { // a new draw evens out the earlier ones' weights too
-		gain *= 1.6
+		gain *= 2.2
 	}
 	return int(min(1e9, (1.01*float64(ess)-s.ESS)/gain))
 }

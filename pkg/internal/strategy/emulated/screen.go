@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/estimate"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
@@ -55,8 +56,13 @@ func screen(seen strategy.Situation, d history.Design, n int, e *emulate.Emulato
 	d.Proposal = s.widen(d.Map).With(priorShare, proposal.Prior(seen.Dim))
 
 	candidates, logProposal, logWeights := s.candidates(seen, d, max(n, draws), e)
-	odds, count := weights.Normalize(logWeights), float64(len(candidates))
-	floats.AddScaled(odds, s.loose, weights.Normalize(floats.ScaleTo(make([]float64, len(odds)), 0.4, logWeights)))
+	logOdds := slices.Clone(logWeights)
+	if d.Phase == history.Final && draws == 0 {
+		floats.Add(logOdds, estimate.LogShortfall(seen.History, d.Map, seen.Wanted.ESS, candidates))
+	}
+	odds, count := weights.Normalize(logOdds), float64(len(candidates))
+	floats.Scale(0.4, logOdds)
+	floats.AddScaled(odds, s.loose, weights.Normalize(logOdds))
 	floats.AddConst((s.blind+0.05*float64(min(stalls, 4)))/count, odds)
 	for i, z := range candidates {
 		if !e.Reaches(z) {
