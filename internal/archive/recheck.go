@@ -29,6 +29,8 @@ type rechecker struct {
 	problem   *problem.Problem
 	evaluator task.Evaluator
 	calls     int
+	// isSteady says that it has been seen to repeat itself exactly.
+	isSteady bool
 }
 
 // A finding compares known outputs with those of today.
@@ -63,21 +65,22 @@ func (c *rechecker) run(ctx context.Context, sample []infer.Point) ([]artifact.E
 func (c *rechecker) judge(ctx context.Context, sample []infer.Point, first []artifact.Evaluation, isRounded bool) (found finding, err error) {
 	var doubted []int
 	var again []infer.Point
+	var before []artifact.Evaluation
 	for i, point := range sample {
 		if !c.agrees(point, first[i], isRounded) {
-			doubted, again = append(doubted, i), append(again, point)
+			doubted, again, before = append(doubted, i), append(again, point), append(before, first[i])
 		}
 	}
 	if len(doubted) == 0 {
 		return found, nil
 	}
-	second, err := c.run(ctx, again)
+	second, err := c.repeat(ctx, again, before)
 	if err != nil {
 		return found, err
 	}
 	var failures, outliers int
 	for k, i := range doubted {
-		known, a, b := sample[i], first[i], second[k]
+		known, a, b := again[k], before[k], second[k]
 		if a.Failure != "" && b.Failure != "" {
 			failures, found = failures+1, finding{differs: true, at: i, detail: "it fails with: " + b.Failure, failure: b.Failure}
 			continue
@@ -97,6 +100,17 @@ func (c *rechecker) judge(ctx context.Context, sample []infer.Point, first []art
 	}
 	found.failsEverywhere = failures == len(sample)
 	return found, nil
+}
+
+// repeat spares a steady simulator the calls.
+func (c *rechecker) repeat(ctx context.Context, points []infer.Point, before []artifact.Evaluation) ([]artifact.Evaluation, error) {
+	hasFailed := slices.ContainsFunc(before, func(e artifact.Evaluation) bool { return e.Failure != "" })
+	if c.isSteady && !hasFailed {
+		return before, nil
+	}
+	after, err := c.run(ctx, points)
+	c.isSteady = !hasFailed && slices.EqualFunc(before, after, func(a, b artifact.Evaluation) bool { return slices.Equal(outputsOf(a), outputsOf(b)) })
+	return after, err
 }
 
 func outputsOf(e artifact.Evaluation) []float64 {
