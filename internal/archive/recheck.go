@@ -58,7 +58,10 @@ func (c *rechecker) run(ctx context.Context, sample []infer.Point) ([]artifact.E
 		}
 		return nil
 	})
-	return outputs, err
+	if err != nil {
+		return nil, fmt.Errorf("rechecking earlier runs, which --no-recheck would skip: %w", err)
+	}
+	return outputs, nil
 }
 
 // judge runs each point that disagrees once more, to tell a change from the simulator's own jitter.

@@ -17,6 +17,9 @@ import (
 
 // readRuns reads the table of --runs. It leaves out failures and points outside the priors, and says so.
 func readRuns(command *cobra.Command, path string, p *problem.Problem) (*archive.Imported, error) {
+	if path == "" {
+		return nil, input.Errorf("", 0, `--runs "" names no table`)
+	}
 	names := p.Parameters.Names()
 	t, err := table.Read(path, slices.Concat(names, p.RunColumns(1).Names)...)
 	if err != nil {
@@ -82,8 +85,8 @@ func checkRunColumns(t *table.Table, parameters, outputs []string) error {
 		}
 	}
 	if len(missing) > 0 {
-		return input.Errorf(t.Path(), 0, "the table lacks the %s: %s. It needs the parameters (%s) and the model's output (%s), but has %s",
-			human.Count(len(missing), "column"), human.List(missing), human.List(parameters), human.List(outputs), human.List(t.Names()))
+		return input.Errorf(t.Path(), 0, "there is no column for %s. A table of runs needs each parameter and each output of the model; this one has %s",
+			human.List(missing), human.List(t.Names()))
 	}
 	for _, name := range t.Names() {
 		if vector, k := splitElement(name); k > 0 && vectors[vector] && !wanted[strings.ToLower(name)] {

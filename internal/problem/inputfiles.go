@@ -253,7 +253,7 @@ func (m *fileModel) describe(d digest) {
 // The program writes to a copy of its folder, so those are inputs unless it reaches back to a log.
 func (l *loader) hashFileModel(d digest, m *fileModel) error {
 	s, watch := &l.problem.surroundings, &l.problem.files
-	s.args, s.isSearched = l.simulator.args, true
+	s.folder, s.args, s.isSearched = resolved(m.folder), l.simulator.args, true
 	d.text("run", s.args...)
 	d.formulas(l.names, "slot", l.slots...)
 	m.describe(d)
@@ -268,13 +268,13 @@ func (l *loader) hashFileModel(d digest, m *fileModel) error {
 			return err
 		}
 	}
-	folder, described := resolved(m.folder), watch.paths()
+	described := watch.paths()
 	var candidates []string
 	for _, path := range m.source.Files() {
-		candidates = append(candidates, filepath.Join(folder, path))
+		candidates = append(candidates, filepath.Join(s.folder, path))
 	}
 	named := s.search(candidates, described)
-	logged := loggedWords(folder, named)
+	logged := loggedWords(s.folder, named)
 	for _, path := range named {
 		if logged[strings.ToLower(filepath.Base(path))] && !isProgram(path) {
 			s.named = append(s.named, path)

@@ -10,7 +10,7 @@ import (
 
 // surroundings say where a simulator's files are. The zero value is that of a model with none.
 type surroundings struct {
-	// folder is the problem's, with no links in its path.
+	// folder is where it runs, with no links in its path.
 	folder string
 	args   []string
 	// sources surely belong to the simulator. named may be its inputs or its outputs.

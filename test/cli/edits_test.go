@@ -221,7 +221,7 @@ func TestRunsAreExportedAndLearnedFrom(t *testing.T) {
 		table += fmt.Sprintf("%.5g;%.5g;%.5g;%.5g;%.5g\n", b[i], a[i], a[i], a[i]+b[i], a[i]+2*b[i])
 	}
 	for message, bad := range map[string]string{
-		"lacks the 1 column: y[3]":        strings.Replace(table, "y[3]", "z", 1),
+		"no column for y[3]":              strings.Replace(table, "y[3]", "z", 1),
 		`has a column "y[4]"`:             "a,b,y[1],y[2],y[3],y[4]\n1,1,1,2,3,4\n",
 		"runs.csv:3: the run has no":      "a,b,y[1],y[2],y[3]\n1,1,1,2,3\n1,,1,2,3\n",
 		"the model does not reproduce th": strings.Replace(table, "b;a", "a;b", 1),
