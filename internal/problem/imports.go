@@ -79,8 +79,9 @@ func importsOf(folder string, sources []string) []string {
 	for _, path := range sources {
 		f.addRoot(filepath.Dir(path))
 	}
-	for at := 0; at < len(f.files); at++ {
-		path := f.files[at]
+	for read := 0; read < len(f.files); {
+		path := f.files[read]
+		read++ // Following it may add more.
 		switch text := readSmall(path, largestText); {
 		case isPython(path, text):
 			f.followPython(path, strings.ReplaceAll(string(withoutComments(path, text)), "\\\n", " "))
