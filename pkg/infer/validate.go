@@ -38,4 +38,6 @@ func (o Options) check() error {
 	return checkSchedule(o.Schedule)
 }
 
-func validate(p Problem, o Options) error { return errors.Join(p.check(o.Evaluator != nil), o.check()) }
+func validate(p Problem, o Options) error {
+	return errors.Join(p.check(o.Evaluator != nil || o.Interim), o.check())
+}

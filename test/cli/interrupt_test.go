@@ -49,6 +49,7 @@ func TestCtrlCSaysHowToResume(t *testing.T) {
 	if !found || f.has("results/summary.json") {
 		t.Fatalf("want a hint and no results, got:\n%s", farewell)
 	}
+	expectText(t, f.read("results/interim/summary.json"), `"status": "interim"`)
 
 	must(t, os.Remove(f.path("stall")))
 	expectText(t, f.finish(0, f.command("sh", "-c", hint)).stderr, "Resumed: ")

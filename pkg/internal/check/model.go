@@ -71,3 +71,14 @@ func (r Run) pressedBound(k int, w []float64) (bound float64, ok bool) {
 	bound = r.ParameterAt(points[floats.MaxIdx(w)].Z, k, math.Copysign(math.Inf(1), shift))
 	return bound, math.Abs(bound-mean) < 1.5*sd
 }
+
+// SmallSearch remarks on a frugal run that knows the model by a few hundred log-likelihoods alone.
+var SmallSearch = Check{Name: "small search", Judge: func(r Run) *Finding {
+	const ample, mostSearched = 1000, 20
+	draws := len(r.PriorDraws())
+	if !r.IsEnding || r.Wanted.Accuracy == 0 || r.Observe != nil || draws >= ample || r.Dim > mostSearched {
+		return nil
+	}
+	return &Finding{Warning: fmt.Sprintf(
+		"Only %d runs were spread over the prior, so a narrow further mode may have been missed. If there could be one, run again without an accuracy as the goal.", draws)}
+}}

@@ -24,6 +24,8 @@ type Set struct {
 	IsSettled bool
 }
 
+const manyParameters = 20
+
 // mostPoints bounds the cost of an interpolant, which is cubic in them.
 func mostPoints(dim int) int { return min(500+70*dim, 2600) }
 
@@ -32,6 +34,10 @@ func Near(h *history.History, usable []history.Point, beta float64, rng *rand.Ra
 	// This is how far below the best a tempered log-likelihood may lie to be worth learning.
 	depth := 3*math.Sqrt(float64(h.Dim)) + 15
 	best, recent, most := h.Best(), list.Last(h.Sampled(), 2)[0], mostPoints(h.Dim)
+	// With many parameters the data inform few directions, and far points still teach the others.
+	if h.Dim > manyParameters && len(usable) < most {
+		depth *= 30
+	}
 	points := list.Last(list.Filter(usable, func(p history.Point) bool {
 		return p.Round >= recent.Index || beta*(best.LogLikelihood-p.LogLikelihood) < depth
 	}), 4*most)

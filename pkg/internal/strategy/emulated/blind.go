@@ -35,6 +35,10 @@ func (blindLeading) step(_ context.Context, seen strategy.Situation, e *emulate.
 	if level > 0.7 {
 		level = 1
 	}
+	// What an easy shape saves goes to the search for a narrow mode beside it.
+	if more := 2*seen.Cover() - len(seen.Points); level == 1 && from.Phase == history.Explore && more > seen.Cover()/2 && !seen.MustRush(more) {
+		return nil, seen.DrawPrior(more)
+	}
 	if !isSound || level*e.Error > exact {
 		e.Tether(seen.History, base)
 	}
