@@ -3,9 +3,9 @@
 // Pool measures how busy Knothe keeps its slots, and what its queue can carry.
 // docs/cluster.md has the figures. From the repository's root:
 //
-//	go run ./bench/pool [busy] [throughput] [growth] [tasks]
+//	go run ./bench/pool [busy] [large] [slow-host] [modes] [throughput] [growth] [tasks]
 //
-// With no argument it makes all four measurements, in about six minutes.
+// With no argument it makes all measurements, in about twenty minutes.
 package main
 
 import (
@@ -13,9 +13,12 @@ import (
 	"fmt"
 	"log"
 	"log/slog"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -23,7 +26,8 @@ import (
 type bench struct{ dir string }
 
 var measurements = map[string]func(context.Context, bench) error{
-	"busy": measureBusy, "throughput": measureThroughput, "growth": measureGrowth, "tasks": measureTasks,
+	"busy": measureBusy, "large": measureLarge, "slow-host": measureSlowHost, "modes": measureModes,
+	"throughput": measureThroughput, "growth": measureGrowth, "tasks": measureTasks,
 }
 
 func main() {
@@ -34,8 +38,9 @@ func main() {
 }
 
 func run(ctx context.Context, names []string) error {
+	all := slices.Sorted(maps.Keys(measurements))
 	if len(names) == 0 {
-		names = []string{"busy", "throughput", "growth", "tasks"}
+		names = all
 	}
 	if names[0] == workerArgument {
 		return serveAsWorker(ctx, names[1:])
@@ -45,13 +50,13 @@ func run(ctx context.Context, names []string) error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	build := exec.CommandContext(ctx, "go", "build", "-o", dir, "./cmd/coordinator", "./bench/pool/sleeper", "github.com/nats-io/nats-server/v2")
+	build := exec.CommandContext(ctx, "go", "build", "-o", dir, "./cmd/coordinator", "./cmd/likelihood-worker", "./bench/pool/sleeper", "github.com/nats-io/nats-server/v2")
 	if output, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("building the programs (run this from the repository's root): %w\n%s", err, output)
 	}
 	for _, name := range names {
 		if measurements[name] == nil {
-			return fmt.Errorf("%q is not busy, throughput, growth or tasks", name)
+			return fmt.Errorf("%q is not one of %s", name, strings.Join(all, ", "))
 		}
 		if err := measurements[name](ctx, bench{dir: dir}); err != nil {
 			return fmt.Errorf("%s: %w", name, err)

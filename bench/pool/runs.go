@@ -3,9 +3,14 @@
 package main
 
 import (
+	"bytes"
 	"context"
+	"encoding/csv"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,23 +22,32 @@ const priors = "parameters:\n  a: normal(0, 1)\n  b: normal(0, 1)\n"
 
 // wholeRun is the cost of a coordinator from its start to its exit.
 type wholeRun struct {
+	dir         string
 	evaluations int
 	elapsed     time.Duration
 	state       *os.ProcessState
 }
 
+func (b bench) writeProblem(problem string) (dir string, err error) {
+	if dir, err = os.MkdirTemp(b.dir, "run-"); err != nil {
+		return "", err
+	}
+	return dir, os.WriteFile(filepath.Join(dir, "problem.yaml"), []byte(problem), 0o666)
+}
+
+func (b bench) command(ctx context.Context, dir, name string, args ...string) *exec.Cmd {
+	command := exec.CommandContext(ctx, b.program(name), args...)
+	// No setting in the environment may send this run elsewhere.
+	command.Dir, command.Env = dir, []string{"TMPDIR=" + b.dir}
+	return command
+}
+
 func (b bench) coordinate(ctx context.Context, problem string, args ...string) (wholeRun, error) {
-	dir, err := os.MkdirTemp(b.dir, "run-")
+	dir, err := b.writeProblem(problem)
 	if err != nil {
 		return wholeRun{}, err
 	}
-	defer os.RemoveAll(dir)
-	if err := os.WriteFile(filepath.Join(dir, "problem.yaml"), []byte(problem), 0o666); err != nil {
-		return wholeRun{}, err
-	}
-	command := exec.CommandContext(ctx, b.program("coordinator"), append([]string{"run", "problem.yaml"}, args...)...)
-	// No setting in the environment may send this run elsewhere.
-	command.Dir, command.Env = dir, []string{"TMPDIR=" + b.dir}
+	command := b.command(ctx, dir, "coordinator", append([]string{"run", "problem.yaml"}, args...)...)
 	start := time.Now()
 	if output, err := command.CombinedOutput(); err != nil {
 		return wholeRun{}, fmt.Errorf("%w\n%s", err, output)
@@ -45,26 +59,55 @@ func (b bench) coordinate(ctx context.Context, problem string, args ...string) (
 	}
 	var summary struct{ Evaluations int }
 	err = json.Unmarshal(text, &summary)
-	return wholeRun{evaluations: summary.Evaluations, elapsed: elapsed, state: command.ProcessState}, err
+	return wholeRun{dir: dir, evaluations: summary.Evaluations, elapsed: elapsed, state: command.ProcessState}, err
 }
 
-// measureBusy counts a slot as busy only while its simulator sleeps at a new point.
-func measureBusy(ctx context.Context, b bench) error {
-	const cost = 200 * time.Millisecond
-	fmt.Printf("Whole runs of a %v simulator\n%6s  %-28s %12s %8s %10s %6s\n", cost, "slots", "settings", "evaluations", "seconds", "processor", "busy")
-	for _, c := range []struct {
-		slots    int
-		settings string
-	}{{32, "{}"}, {256, "{batch: 1024, ess: 20000}"}} {
-		problem := fmt.Sprintf("%smodel:\n  command: [%q, %v]\nsettings: %s\n", priors, b.program("sleeper"), cost, c.settings)
-		r, err := b.coordinate(ctx, problem, "--slots", strconv.Itoa(c.slots))
-		if err != nil {
-			return err
-		}
-		busy := float64(r.evaluations) * cost.Seconds() / (float64(c.slots) * r.elapsed.Seconds())
-		fmt.Printf("%6d  %-28s %12d %8.1f %10.1f %5.1f%%\n", c.slots, c.settings, r.evaluations, r.elapsed.Seconds(), processorTime(r.state).Seconds(), 100*busy)
+// coordinateWorkers gives the evaluations to a worker for each slowdown.
+func (b bench) coordinateWorkers(ctx context.Context, problem string, slots int, slowdowns []int, args ...string) (wholeRun, error) {
+	dir, err := b.writeProblem(problem)
+	if err != nil {
+		return wholeRun{}, err
 	}
-	return nil
+	free, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return wholeRun{}, err
+	}
+	address := free.Addr().String()
+	if err := free.Close(); err != nil {
+		return wholeRun{}, err
+	}
+	for _, slowdown := range slowdowns {
+		worker := b.command(ctx, dir, "likelihood-worker", "--nats", address, "--problem", "problem.yaml", "--slots", strconv.Itoa(slots))
+		worker.Env = append(worker.Env, "SLEEPER_SLOWDOWN="+strconv.Itoa(slowdown))
+		if err := worker.Start(); err != nil {
+			return wholeRun{}, err
+		}
+		defer func() { _, _ = worker.Process.Kill(), worker.Wait() }() // which reports the kill
+	}
+	return b.coordinate(ctx, problem, append(args, "--listen", address, "--slots", "0")...)
+}
+
+// sum adds up a function of the parameters over a table of results, and counts its rows.
+func (r wholeRun) sum(table string, of func(a, b float64) float64) (total float64, rows int, err error) {
+	text, err := os.ReadFile(filepath.Join(r.dir, "results", table))
+	if err != nil {
+		return 0, 0, err
+	}
+	_, body, _ := bytes.Cut(text, []byte("\n"))
+	for reader := csv.NewReader(bytes.NewReader(body)); ; rows++ {
+		row, err := reader.Read()
+		if errors.Is(err, io.EOF) {
+			return total, rows, nil
+		} else if err != nil {
+			return 0, 0, err
+		}
+		a, errA := strconv.ParseFloat(row[0], 64)
+		b, errB := strconv.ParseFloat(row[1], 64)
+		if err := errors.Join(errA, errB); err != nil {
+			return 0, 0, err
+		}
+		total += of(a, b)
+	}
 }
 
 func measureGrowth(ctx context.Context, b bench) error {

@@ -14,16 +14,21 @@ import (
 func (p *period) repair(ctx context.Context) error {
 	p.catchingUp = true
 	p.dropCopies()
-	return p.run.link.persist(ctx, func(ctx context.Context) (err error) {
+	return p.run.link.persist(ctx, func(ctx context.Context) error {
 		p.doubt()
+		session := p.run.link.session()
 		// The lease comes first, as a new inbox would rob the run's true owner.
-		if err := p.run.establish(ctx); err != nil {
+		if err := p.run.lease.claim(ctx); err != nil {
+			return err
+		}
+		replies, err := p.run.streams.createOwn(ctx)
+		if err != nil {
 			return err
 		}
 		if p.queue, p.ackWait, err = p.run.streams.createQueue(ctx, p.route.queue); err != nil {
 			return err
 		}
-		if p.inbox, err = openInbox(ctx, p.run.link, p.route); err != nil {
+		if p.inbox, err = openInbox(ctx, session, replies, p.route); err != nil {
 			return err
 		}
 		if err := p.adoptTasks(ctx); err != nil {
@@ -82,7 +87,7 @@ func (p *period) audit(ctx context.Context) error {
 		t.absent = info.State.Subjects[p.route.taskSubject(id)] == 0
 	}
 	p.marker, p.audited = rand.Uint64()|1, time.Now()
-	return publishReply(ctx, p.run.link, p.route, replyMessage{task: p.marker})
+	return p.run.link.publishReply(ctx, p.route, replyMessage{task: p.marker}, p.ackWait)
 }
 
 func (p *period) concludeAudit(ctx context.Context) {

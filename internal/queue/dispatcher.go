@@ -69,7 +69,7 @@ func newDispatcher(run *Run, role, queue string) (*dispatcher, error) {
 // doubt makes the next step a repair.
 func (d *dispatcher) doubt() {
 	if d.inbox != nil {
-		d.inbox.close()
+		d.inbox.stop(nil)
 		d.inbox = nil
 	}
 }

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/trace"
 
@@ -193,13 +192,22 @@ func (e *errand) lastReply() replyMessage {
 	return reply
 }
 
-// offer tries once to publish a reply, even for a worker that must stop at once.
+// offer tries once to publish a reply, for a short time even if the worker must stop at once.
 func (e *errand) offer(reply replyMessage) error {
-	if errors.Is(context.Cause(e.ctx), errWithdrawn) {
+	withdrawn := func() bool { return errors.Is(context.Cause(e.ctx), errWithdrawn) }
+	if withdrawn() {
 		return nil
 	}
+	ctx, cancel := context.WithCancel(context.WithoutCancel(e.ctx))
+	defer cancel()
+	defer context.AfterFunc(e.ctx, func() {
+		if !withdrawn() {
+			_ = pause(ctx, requestTimeout) // cut short if the reply is through
+		}
+		cancel()
+	})()
 	l := e.worker.link
-	return l.attempt(context.WithoutCancel(e.ctx), func(ctx context.Context) error { return publishReply(ctx, l, e.route, reply) })
+	return l.attempt(ctx, func(ctx context.Context) error { return l.publishReply(ctx, e.route, reply, e.task.ackWait) })
 }
 
 // keepOffering waits for NATS, or for a coordinator to make the run's stream anew.
@@ -221,13 +229,4 @@ func (e *errand) keepOffering(reply replyMessage, err error) error {
 		slog.Warn("outcomes are dropped, as their run cannot be reached", "outcomes", len(reply.outcomes), "cause", err)
 	}
 	return err
-}
-
-func publishReply(ctx context.Context, l *link, r route, reply replyMessage) error {
-	for _, piece := range fragment(reply.encode(), max(int(l.conn.MaxPayload()), headerRoom)) {
-		if _, err := l.js.Publish(ctx, r.replySubject(), piece, jetstream.WithRetryAttempts(0)); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -169,7 +169,7 @@ func TestLateReplyCountsAndStopsTheRepeat(t *testing.T) {
 	receive(t, g.reached)
 
 	late := replyMessage{task: frozen.id, outcomes: []entry{{key: frozen.inputs[0].key, data: encodeEvaluation(truth(batch.Points[0]))}}}
-	must(t, publishReply(t.Context(), run.link, run.dispatchers[RoleLikelihood].route, late))
+	must(t, run.link.publishReply(t.Context(), run.dispatchers[RoleLikelihood].route, late, brief))
 	must(t, receive(t, done))
 	receive(t, g.interrupted)
 }
@@ -188,7 +188,7 @@ func TestPointThatKillsEveryWorkerIsAFailure(t *testing.T) {
 		m := takeTask(t, queue)
 		task, err := decodeTask(m.Data())
 		must(t, err)
-		must(t, publishReply(t.Context(), run.link, run.dispatchers[RoleLikelihood].route, replyMessage{task: task.id, verdict: orphaned}))
+		must(t, run.link.publishReply(t.Context(), run.dispatchers[RoleLikelihood].route, replyMessage{task: task.id, verdict: orphaned}, brief))
 		must(t, m.Ack())
 	}
 	must(t, receive(t, done))

@@ -2,25 +2,30 @@ package queue
 
 import (
 	"bytes"
-	"math/rand/v2"
-	"slices"
 )
 
 // fragmentOverhead is the size of a fragment's head: the number of its reply,
-// its own place there, and the count of fragments.
+// its own place there, and the least count of fragments, which is exact in the last.
 const fragmentOverhead = 8 + 4 + 4
 
-// fragment cuts a reply into messages of at most limit bytes. It takes more than
-// one if a model returns more predictions than NATS carries at once.
-func fragment(reply []byte, limit int) [][]byte {
-	id := rand.Uint64()
-	pieces := slices.Collect(slices.Chunk(reply, limit-fragmentOverhead))
-	for i, piece := range pieces {
-		b := order.AppendUint64(make([]byte, 0, fragmentOverhead+len(piece)), id)
-		b = order.AppendUint32(order.AppendUint32(b, uint32(i)), uint32(len(pieces)))
-		pieces[i] = append(b, piece...)
+// fragmenter cuts a reply into messages. It takes more than one if a model returns
+// more predictions than NATS or the network carries at once.
+type fragmenter struct {
+	id    uint64
+	place uint32
+	rest  []byte
+}
+
+// next returns a fragment with up to size bytes of the reply.
+func (f *fragmenter) next(size int) []byte {
+	piece, count := f.rest[:min(size, len(f.rest))], f.place+1
+	if f.rest = f.rest[len(piece):]; len(f.rest) > 0 {
+		count++
 	}
-	return pieces
+	b := order.AppendUint64(make([]byte, 0, fragmentOverhead+len(piece)), f.id)
+	b = order.AppendUint32(order.AppendUint32(b, f.place), count)
+	f.place++
+	return append(b, piece...)
 }
 
 // assembler joins fragments. Those of one reply arrive in order, though perhaps

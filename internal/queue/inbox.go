@@ -2,6 +2,8 @@ package queue
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"time"
 
@@ -16,11 +18,20 @@ const (
 	replyAckWait = time.Hour
 )
 
+var errTooLarge = errors.New("the replies under way do not fit in the stream that the NATS account allows")
+
 // inbox reads the replies from one queue's workers during one session.
 type inbox struct {
 	replies chan received
 	session context.Context
-	close   func()
+	// reading ends with the session, or when replies may have been missed, as at a
+	// change of leader. Its cause may be errTooLarge.
+	reading context.Context
+	stop    context.CancelCauseFunc
+
+	parts assembler[jetstream.Msg]
+	// partial counts the bytes in parts, and room is the size of the stream, if it has one.
+	partial, room int64
 }
 
 // received is a reply, and the means to remove it from NATS once it is stored.
@@ -46,41 +57,55 @@ func (r receipt) acknowledge() {
 
 // openInbox starts at the oldest reply that is not acknowledged, even if an
 // earlier inbox has read it.
-func openInbox(ctx context.Context, l *link, r route) (*inbox, error) {
-	session, stream := l.session(), runStreamPrefix+r.run
-	if err := l.js.DeleteConsumer(ctx, stream, r.queue); ignore(err, jetstream.ErrConsumerNotFound) != nil {
+func openInbox(ctx, session context.Context, stream jetstream.Stream, r route) (*inbox, error) {
+	if err := stream.DeleteConsumer(ctx, r.queue); ignore(err, jetstream.ErrConsumerNotFound) != nil {
 		return nil, err
 	}
-	consumer, err := l.js.CreateConsumer(ctx, stream, jetstream.ConsumerConfig{
+	consumer, err := stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
 		Durable: r.queue, FilterSubject: r.replySubject(),
 		AckPolicy: jetstream.AckExplicitPolicy, AckWait: replyAckWait, MaxAckPending: -1,
 	})
 	if err != nil {
 		return nil, err
 	}
-	in := &inbox{replies: make(chan received, 256), session: session}
-	closed, parts := make(chan struct{}), assembler[jetstream.Msg]{}
-	consuming, err := consumer.Consume(func(m jetstream.Msg) {
-		if reply, ok := in.read(parts, m); ok {
-			select {
-			case in.replies <- reply:
-			case <-closed:
-			}
-		}
-	}, jetstream.PullMaxBytes(inboxBytes))
+	in := &inbox{replies: make(chan received, 256), session: session, parts: assembler[jetstream.Msg]{}, room: stream.CachedInfo().Config.MaxBytes}
+	in.reading, in.stop = context.WithCancelCause(session)
+	var size jetstream.PullConsumeOpt = jetstream.PullMaxBytes(inboxBytes)
+	if most := consumer.CachedInfo().Config.MaxRequestBatch; most > 0 {
+		size = jetstream.PullMaxMessagesWithBytesLimit(most, inboxBytes)
+	}
+	consuming, err := consumer.Consume(in.take, size, jetstream.ConsumeErrHandler(func(_ jetstream.ConsumeContext, err error) { in.stop(err) }))
 	if err != nil {
+		in.stop(err)
 		return nil, err
 	}
-	in.close = func() {
-		close(closed)
-		consuming.Stop()
-	}
+	context.AfterFunc(in.reading, consuming.Stop)
 	return in, nil
 }
 
+func (in *inbox) take(m jetstream.Msg) {
+	if reply, ok := in.read(m); ok {
+		select {
+		case in.replies <- reply:
+		case <-in.reading.Done():
+		}
+	}
+	// Fragments leave the stream only when their reply is whole, which none can now become.
+	if in.room > 0 && in.partial > in.room/4*3 {
+		for _, parts := range in.parts {
+			receipt{session: in.session, messages: parts.messages}.acknowledge()
+		}
+		in.stop(fmt.Errorf("%w, which is %d bytes; raise its limits, or use fewer slots or predictions", errTooLarge, in.room))
+	}
+}
+
 // read returns the reply that m completes, if any.
-func (in *inbox) read(parts assembler[jetstream.Msg], m jetstream.Msg) (received, bool) {
-	data, messages, err := parts.add(m.Data(), m)
+func (in *inbox) read(m jetstream.Msg) (received, bool) {
+	data, messages, err := in.parts.add(m.Data(), m)
+	in.partial += int64(len(m.Data()))
+	for _, part := range messages {
+		in.partial -= int64(len(part.Data()))
+	}
 	if messages == nil {
 		return received{}, false
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -59,7 +60,11 @@ func Inspect(ctx context.Context, access Access) (*Cluster, error) {
 	if err := asking.Wait(); err != nil {
 		return nil, err
 	}
-	if err := l.persist(ctx, func(ctx context.Context) error { return c.addStreams(ctx, l.js) }); err != nil {
+	ctx, cancel := context.WithTimeout(ctx, electionTimeout)
+	defer cancel()
+	if err := l.persist(ctx, func(ctx context.Context) error { return c.addStreams(ctx, l.js) }); errors.Is(err, context.DeadlineExceeded) {
+		return nil, fmt.Errorf("NATS at %s does not list its streams; a cluster needs a majority of its nodes for that", l.address)
+	} else if err != nil {
 		return nil, err
 	}
 	slices.SortFunc(c.Workers, func(a, b Worker) int { return cmp.Or(cmp.Compare(a.Role, b.Role), cmp.Compare(a.Name, b.Name)) })

@@ -78,7 +78,12 @@ func (l *lease) claim(ctx context.Context) error {
 	defer l.mu.Unlock()
 	bucket, err := l.link.js.KeyValue(ctx, l.config.Bucket)
 	if errors.Is(err, jetstream.ErrBucketNotFound) {
-		bucket, err = l.link.js.CreateKeyValue(ctx, l.config)
+		err = l.link.place(ctx, leaseBytes, func(p placement) (err error) {
+			config := l.config
+			config.Replicas, config.MaxBytes = p.replicas, p.maxBytes
+			bucket, err = l.link.js.CreateKeyValue(ctx, config)
+			return err
+		})
 	}
 	if err != nil {
 		return err
@@ -86,6 +91,9 @@ func (l *lease) claim(ctx context.Context) error {
 	status, err := bucket.Status(ctx)
 	if err != nil {
 		return err
+	}
+	if status.Config().Replicas > 1 {
+		l.link.replicated.Store(true)
 	}
 	l.ttl = max(status.TTL(), minPatience)
 	switch current, err := bucket.Get(ctx, leaseKey); {

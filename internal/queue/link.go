@@ -11,6 +11,7 @@ import (
 	"net"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -20,6 +21,8 @@ import (
 const (
 	// requestTimeout bounds one exchange with the server.
 	requestTimeout = 10 * time.Second
+	// electionTimeout is ample for a cluster to replace a leader.
+	electionTimeout = 30 * time.Second
 	// Three unanswered pings end a connection whose network has gone silent.
 	pingEvery = 10 * time.Second
 	// maxRefusals is how often a step may fail while the server is there.
@@ -34,6 +37,11 @@ type link struct {
 	js   jetstream.JetStream
 	// address names the server in messages.
 	address string
+	uplink  *uplink
+	// replicated is set once a stream is found to be on several nodes, and
+	// unreplicated warns of the first that a cluster keeps on one.
+	replicated   atomic.Bool
+	unreplicated sync.Once
 
 	mu         sync.Mutex
 	current    context.Context
@@ -67,7 +75,7 @@ func dialOnce(access Access) (*link, error) {
 }
 
 func connect(url, address string, options ...nats.Option) (*link, error) {
-	l := &link{address: address}
+	l := &link{address: address, uplink: newUplink()}
 	l.current, l.endCurrent = context.WithCancel(context.Background())
 	var err error
 	if l.conn, err = nats.Connect(url, append(l.options(), options...)...); err != nil {
@@ -158,9 +166,10 @@ func (l *link) attempt(ctx context.Context, step func(context.Context) error) er
 	return step(ctx)
 }
 
-// persist repeats step until it succeeds: for as long as the server is away, but
-// only a few times while it is there.
+// persist repeats step until it succeeds: for as long as the server is away or
+// has no leader, but only a few times while it is there.
 func (l *link) persist(ctx context.Context, step func(context.Context) error) error {
+	var reminded time.Time
 	for refusals := 0; ; refusals++ {
 		session := l.session()
 		err := l.attempt(ctx, step)
@@ -173,6 +182,11 @@ func (l *link) persist(ctx context.Context, step func(context.Context) error) er
 			return l.broken()
 		case session.Err() != nil || !l.conn.IsConnected():
 			refusals = 0
+		case l.leaderless(err):
+			if refusals = min(refusals, maxRefusals/2); time.Since(reminded) > remindEvery {
+				reminded = time.Now()
+				slog.WarnContext(ctx, "waiting for NATS to elect a leader, which takes a majority of its nodes", "server", l.address, "cause", err)
+			}
 		case refusals == maxRefusals && errors.Is(err, nats.ErrNoResponders):
 			return fmt.Errorf("NATS at %s has no JetStream; start the server with -js", l.address)
 		case refusals == maxRefusals:

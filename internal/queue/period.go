@@ -74,7 +74,10 @@ func (p *period) complete(ctx context.Context) error {
 
 // step publishes what it can, and handles one event.
 func (p *period) step(ctx context.Context, watch, review <-chan time.Time) error {
-	if p.inbox == nil || p.inbox.session.Err() != nil {
+	if p.inbox != nil && errors.Is(context.Cause(p.inbox.reading), errTooLarge) {
+		return context.Cause(p.inbox.reading)
+	}
+	if p.inbox == nil || p.inbox.reading.Err() != nil {
 		return p.repair(ctx)
 	}
 	p.publish()
@@ -97,7 +100,7 @@ func (p *period) step(ctx context.Context, watch, review <-chan time.Time) error
 			p.review(ctx, time.Now())
 		}
 	case <-p.roster.changed:
-	case <-p.inbox.session.Done():
+	case <-p.inbox.reading.Done():
 	case <-ctx.Done():
 	}
 	return nil
@@ -197,7 +200,7 @@ func (p *period) withdraw(ctx context.Context, subject string) {
 // bearRefusal has a task that was not published found and published again,
 // unless the server keeps refusing, as it does when its disk is full.
 func (p *period) bearRefusal(ctx context.Context, err error) error {
-	if _, refused := errors.AsType[*jetstream.APIError](err); refused || errors.Is(err, nats.ErrMaxPayload) {
+	if _, refused := errors.AsType[*jetstream.APIError](err); refused && !p.run.link.leaderless(err) || errors.Is(err, nats.ErrMaxPayload) {
 		if p.refusals++; p.refusals > maxRefusals {
 			return fmt.Errorf("NATS at %s takes no tasks: %w", p.run.link.address, err)
 		}

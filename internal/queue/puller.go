@@ -22,6 +22,8 @@ type puller struct {
 	// queue to ask.
 	inbox *nats.Subscription
 	asked int
+	// most is the server's limit on the tasks of one request, once it has named one.
+	most int
 	// heard is when the inbox was opened, or last got a task.
 	heard time.Time
 	// working means that it has got one, and called that a coordinator has called since.
@@ -29,7 +31,7 @@ type puller struct {
 }
 
 func newPuller(l *link, slots int) *puller {
-	return &puller{link: l, messages: make(chan *nats.Msg, 4*slots+64)}
+	return &puller{link: l, most: slots, messages: make(chan *nats.Msg, 4*slots+64)}
 }
 
 // restart gives up the open requests, and turns to a queue, or to none if it is "".
@@ -70,25 +72,40 @@ func (p *puller) ask(free int) {
 		return
 	}
 	subject := "$JS.API.CONSUMER.MSG.NEXT." + queueStreamPrefix + p.queue + "." + workersConsumer
-	if p.link.conn.PublishRequest(subject, p.inbox.Subject, fmt.Appendf(nil, `{"batch":%d}`, free-p.asked)) != nil {
-		p.stop()
-		return
+	for p.asked < free {
+		count := min(free-p.asked, p.most)
+		if p.link.conn.PublishRequest(subject, p.inbox.Subject, fmt.Appendf(nil, `{"batch":%d}`, count)) != nil {
+			p.stop()
+			return
+		}
+		p.asked += count
 	}
-	p.asked = free
 }
 
 // received accounts for a message, and reports whether it is a task. Any other
-// says that the queue is not there, or has moved.
+// says that the queue is not there, has moved, or takes only smaller requests.
 func (p *puller) received(m *nats.Msg) bool {
 	isTask := m.Reply != ""
 	switch {
 	case m.Sub != p.inbox:
 	case isTask:
 		p.asked, p.heard, p.working = p.asked-1, time.Now(), true
+	case p.learnLimit(m.Header.Get("Description")):
+		p.restart(p.queue)
 	case p.called: // the remark may be about the queue's predecessor
 		p.restart(p.queue)
 	default:
 		p.stop()
 	}
 	return isTask
+}
+
+// learnLimit reports whether the server's remark names a lower limit on requests.
+func (p *puller) learnLimit(remark string) bool {
+	var most int
+	if _, err := fmt.Sscanf(remark, "Exceeded MaxRequestBatch of %d", &most); err != nil || most < 1 || most >= p.most {
+		return false
+	}
+	p.most = most
+	return true
 }

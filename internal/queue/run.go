@@ -100,7 +100,7 @@ func (r *Run) start(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	r.streams = &streams{js: r.link.js, run: id, title: r.config.Title, queues: slices.Sorted(maps.Values(r.queues)), ackWait: r.config.Patience}
+	r.streams = &streams{link: r.link, run: id, title: r.config.Title, queues: slices.Sorted(maps.Values(r.queues)), ackWait: r.config.Patience}
 	if r.embedded != nil {
 		r.streams.storage = jetstream.MemoryStorage
 	}
@@ -176,20 +176,12 @@ func (r *Run) join(ctx context.Context) (err error) {
 			}
 		}
 	}
-	if err := r.streams.createOwn(ctx); err != nil {
+	if _, err := r.streams.createOwn(ctx); err != nil {
 		return err
 	}
 	r.callWorkers()
 	_, err = r.link.conn.Subscribe(runStateSubject, func(m *nats.Msg) { r.link.announce(m.Reply, toJSON(r.state())) })
 	return err
-}
-
-// establish makes sure of the lease and the run's stream.
-func (r *Run) establish(ctx context.Context) error {
-	if err := r.lease.claim(ctx); err != nil {
-		return err
-	}
-	return r.streams.createOwn(ctx)
 }
 
 func (r *Run) callWorkers() {
@@ -247,13 +239,16 @@ func (r *Run) Close(finished bool) error {
 		d.doubt()
 		d.turn.Unlock()
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
-	defer cancel()
 	// An interrupted user is not kept waiting for a server that is away.
-	leave := r.link.attempt
+	leave, limit := r.link.attempt, requestTimeout
 	if finished {
 		leave = r.link.persist
 	}
+	if finished && r.link.replicated.Load() {
+		limit = electionTimeout
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
+	defer cancel()
 	if err := leave(ctx, func(ctx context.Context) error { return r.leave(ctx, finished) }); err != nil {
 		return ignore(fmt.Errorf("removing the run's streams from NATS: %w", err), ErrOwned)
 	}

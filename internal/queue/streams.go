@@ -22,7 +22,7 @@ const (
 // streams manages a run's streams: its own, which holds replies, and the queues,
 // which it shares with other runs of the same model or store.
 type streams struct {
-	js      jetstream.JetStream
+	*link
 	storage jetstream.StorageType
 	run     string
 	title   string
@@ -33,29 +33,23 @@ type streams struct {
 
 // createOwn creates the run's stream, unless it is there. Its metadata keeps
 // other runs from removing the queues, so it comes before them.
-func (s *streams) createOwn(ctx context.Context) error {
-	_, err := s.js.CreateStream(ctx, jetstream.StreamConfig{
-		Name:      runStreamPrefix + s.run,
-		Subjects:  []string{route{run: s.run, queue: "*"}.replySubject()},
-		Retention: jetstream.WorkQueuePolicy,
-		Storage:   s.storage,
-		Metadata:  map[string]string{titleKey: s.title, queuesKey: strings.Join(s.queues, ",")},
+func (s *streams) createOwn(ctx context.Context) (jetstream.Stream, error) {
+	return s.ensureStream(ctx, jetstream.StreamConfig{
+		Name:     runStreamPrefix + s.run,
+		Subjects: []string{route{run: s.run, queue: "*"}.replySubject()},
+		Storage:  s.storage,
+		Metadata: map[string]string{titleKey: s.title, queuesKey: strings.Join(s.queues, ",")},
 	})
-	return ignore(err, jetstream.ErrStreamNameAlreadyInUse)
 }
 
 // createQueue creates a queue, unless it is there, and returns its
 // acknowledgement wait, which another run may have chosen.
 func (s *streams) createQueue(ctx context.Context, queue string) (jetstream.Stream, time.Duration, error) {
-	stream, err := s.js.CreateStream(ctx, jetstream.StreamConfig{
-		Name:      queueStreamPrefix + queue,
-		Subjects:  []string{route{run: "*", queue: queue}.allTasks()},
-		Retention: jetstream.WorkQueuePolicy,
-		Storage:   s.storage,
+	stream, err := s.ensureStream(ctx, jetstream.StreamConfig{
+		Name:     queueStreamPrefix + queue,
+		Subjects: []string{route{run: "*", queue: queue}.allTasks()},
+		Storage:  s.storage,
 	})
-	if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-		stream, err = s.js.Stream(ctx, queueStreamPrefix+queue)
-	}
 	if err != nil {
 		return nil, 0, err
 	}

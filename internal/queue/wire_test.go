@@ -3,6 +3,7 @@ package queue
 import (
 	"bytes"
 	"errors"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -58,6 +59,13 @@ func FuzzReply(f *testing.F) {
 			}
 		}
 	})
+}
+
+func fragment(reply []byte, limit int) (pieces [][]byte) {
+	for f := (fragmenter{id: rand.Uint64(), rest: reply}); len(f.rest) > 0; {
+		pieces = append(pieces, f.next(limit-fragmentOverhead))
+	}
+	return pieces
 }
 
 func FuzzFragments(f *testing.F) {

@@ -49,12 +49,12 @@ func TestMain(m *testing.M) {
 
 var buildPrograms = sync.OnceValue(func() error {
 	// Go's test cache knows only the files that the test itself looks at.
-	for _, dir := range []string{"cmd", "internal", "pkg"} {
+	for _, dir := range []string{"cmd", "internal", "pkg", "bench/pool"} {
 		if err := filepath.WalkDir(filepath.Join(root, dir), func(_ string, _ fs.DirEntry, err error) error { return err }); err != nil {
 			return err
 		}
 	}
-	return goBuild("../../cmd/...", "./testdata/counted", "github.com/nats-io/nats-server/v2")
+	return goBuild("../../cmd/...", "./testdata/counted", "../../bench/pool/sleeper", "github.com/nats-io/nats-server/v2")
 })
 
 func goBuild(packages ...string) error {
@@ -65,7 +65,7 @@ func goBuild(packages ...string) error {
 }
 
 // program returns the path of coordinator, worker, likelihood-worker,
-// nats-server or counted.
+// nats-server, counted or sleeper.
 func program(t *testing.T, name string) string {
 	t.Helper()
 	must(t, buildPrograms())

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -59,20 +60,29 @@ func (n *natsServer) inspect() *queue.Cluster {
 // streams returns all that the server holds.
 func (n *natsServer) streams() []*jetstream.StreamInfo {
 	n.t.Helper()
-	conn, err := nats.Connect(n.url, nats.Timeout(deadline))
+	streams, err := n.listStreams(deadline)
 	must(n.t, err)
+	return streams
+}
+
+func (n *natsServer) listStreams(limit time.Duration) ([]*jetstream.StreamInfo, error) {
+	conn, err := nats.Connect(n.url, nats.Timeout(limit))
+	if err != nil {
+		return nil, err
+	}
 	defer conn.Close()
 	js, err := jetstream.New(conn)
-	must(n.t, err)
-	ctx, cancel := context.WithTimeout(n.t.Context(), deadline)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(n.t.Context(), limit)
 	defer cancel()
 	var streams []*jetstream.StreamInfo
 	lister := js.ListStreams(ctx)
 	for info := range lister.Info() {
 		streams = append(streams, info)
 	}
-	must(n.t, lister.Err())
-	return streams
+	return streams, lister.Err()
 }
 
 func (n *natsServer) checkEmpty() {

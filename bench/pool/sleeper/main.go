@@ -1,19 +1,25 @@
-// Sleeper is a two-parameter simulator that takes the time given as its argument.
+// Sleeper is a simulator of the model in package uneven. SLEEPER_SLOWDOWN, a whole
+// number, stands for a slow host.
 package main
 
 import (
 	"encoding/json"
+	"flag"
 	"fmt"
-	"log"
 	"os"
+	"strconv"
 	"time"
+
+	"github.com/knothe-maps/knothe/bench/pool/uneven"
 )
 
 func main() {
-	cost, err := time.ParseDuration(os.Args[len(os.Args)-1])
-	if err != nil {
-		log.Fatal(err)
-	}
+	var model uneven.Model
+	flag.DurationVar(&model.Median, "median", 0, "the median run time")
+	flag.Float64Var(&model.Sigma, "sigma", 0, "the standard deviation of its logarithm")
+	flag.BoolVar(&model.TwoModes, "two-modes", false, "have two modes, of which one is ten times slower")
+	flag.Parse()
+	slowdown, _ := strconv.Atoi(os.Getenv("SLEEPER_SLOWDOWN")) // 0 if it is not set
 	for requests := json.NewDecoder(os.Stdin); ; {
 		var request struct {
 			ID         int64
@@ -22,10 +28,8 @@ func main() {
 		if requests.Decode(&request) != nil {
 			return
 		}
-		time.Sleep(cost)
-		// A curved ridge with about a hundredth of the prior's volume.
 		a, b := request.Parameters.A, request.Parameters.B
-		u, v := (a-0.5)/0.2, (b-a*a)/0.05
-		fmt.Printf(`{"id": %d, "log_likelihood": %v}`+"\n", request.ID, -(u*u+v*v)/2)
+		time.Sleep(model.Time(a, b) * time.Duration(max(slowdown, 1)))
+		fmt.Printf(`{"id": %d, "log_likelihood": %v}`+"\n", request.ID, model.LogLikelihood(a, b))
 	}
 }
