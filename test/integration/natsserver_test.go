@@ -8,7 +8,6 @@ import (
 	"regexp"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -57,26 +56,26 @@ func (n *natsServer) inspect() *queue.Cluster {
 	return cluster
 }
 
+// jetStream connects to this server and no other, until the test ends.
+func (n *natsServer) jetStream() jetstream.JetStream {
+	n.t.Helper()
+	conn, err := nats.Connect(n.url, nats.Timeout(deadline), nats.NoReconnect())
+	must(n.t, err)
+	n.t.Cleanup(conn.Close)
+	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(deadline))
+	must(n.t, err)
+	return js
+}
+
 // streams returns all that the server holds.
 func (n *natsServer) streams() []*jetstream.StreamInfo {
 	n.t.Helper()
-	streams, err := n.listStreams(deadline)
+	streams, err := listStreams(n.t.Context(), n.jetStream())
 	must(n.t, err)
 	return streams
 }
 
-func (n *natsServer) listStreams(limit time.Duration) ([]*jetstream.StreamInfo, error) {
-	conn, err := nats.Connect(n.url, nats.Timeout(limit))
-	if err != nil {
-		return nil, err
-	}
-	defer conn.Close()
-	js, err := jetstream.New(conn)
-	if err != nil {
-		return nil, err
-	}
-	ctx, cancel := context.WithTimeout(n.t.Context(), limit)
-	defer cancel()
+func listStreams(ctx context.Context, js jetstream.JetStream) ([]*jetstream.StreamInfo, error) {
 	var streams []*jetstream.StreamInfo
 	lister := js.ListStreams(ctx)
 	for info := range lister.Info() {

@@ -3,6 +3,7 @@
 package integration
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"net"
@@ -11,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -29,23 +29,30 @@ func onNodes(t *testing.T, count int) (*trial, []*natsServer) {
 		must(t, reserved[i].Close())
 		nodes[i] = startNATS(t, "--name", fmt.Sprint("node", i), "--cluster_name", "trial", "--cluster", routes[i], "--routes", strings.Join(routes, ","))
 	}
-	await(t, "the nodes to elect a leader", func() bool {
-		return !slices.ContainsFunc(nodes, func(n *natsServer) bool {
-			return !n.said("Self is new JetStream cluster metadata leader") && !n.said("new metadata leader")
-		})
+	// A new cluster bears no loss until its nodes have agreed on something.
+	js := nodes[0].jetStream()
+	await(t, "the nodes to form a cluster", func() bool {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		_, err := js.CreateStream(ctx, jetstream.StreamConfig{Name: "first", Replicas: count})
+		return err == nil
 	})
+	nodes[0].awaitReplicas(count)
+	must(t, js.DeleteStream(t.Context(), "first"))
 	tr.nats, tr.store = nodes[0], "store"
 	return tr, nodes
 }
 
-// awaitReplicas waits until every stream is up to date on three nodes.
-func (n *natsServer) awaitReplicas() {
+// awaitReplicas waits until every stream is up to date on so many nodes.
+func (n *natsServer) awaitReplicas(count int) {
 	n.t.Helper()
-	await(n.t, "three replicas of each stream", func() bool {
-		streams, err := n.listStreams(time.Second)
+	js := n.jetStream()
+	await(n.t, "the replicas of each stream", func() bool {
+		ctx, cancel := context.WithTimeout(n.t.Context(), 2*time.Second)
+		defer cancel()
+		streams, err := listStreams(ctx, js)
 		return err == nil && len(streams) > 0 && !slices.ContainsFunc(streams, func(s *jetstream.StreamInfo) bool {
-			peers := s.Cluster.Replicas
-			return len(peers) != 2 || !peers[0].Current || !peers[1].Current
+			return len(s.Cluster.Replicas) != count-1 || slices.ContainsFunc(s.Cluster.Replicas, func(p *jetstream.PeerInfo) bool { return !p.Current })
 		})
 	})
 }
@@ -62,7 +69,7 @@ func TestEachOfThreeNATSNodesIsKilled(t *testing.T) {
 		if moment.await(); i > 0 {
 			nodes[i-1].resume()
 		}
-		nodes[i].awaitReplicas()
+		nodes[i].awaitReplicas(3)
 		nodes[i].kill()
 		moment.release()
 	}
@@ -76,21 +83,17 @@ func TestNATSLeadersChangeWithoutADisconnect(t *testing.T) {
 	moments := tr.moments(2)
 	tr.fitWorker()
 	worker, coordinator := tr.likelihoodWorker("only"), tr.coordinator()
-	conn, err := nats.Connect(tr.nats.url, nats.Timeout(deadline))
-	must(t, err)
-	defer conn.Close()
-	js, err := jetstream.New(conn)
-	must(t, err)
+	js := tr.nats.jetStream()
 	stepDown := func(kind, name string) {
 		await(t, "the leader of "+name+" to step down", func() bool {
 			var answer struct{ Success bool }
-			m, err := conn.Request("$JS.API."+kind+".LEADER.STEPDOWN."+name, nil, time.Second)
+			m, err := js.Conn().Request("$JS.API."+kind+".LEADER.STEPDOWN."+name, nil, time.Second)
 			return err == nil && json.Unmarshal(m.Data, &answer) == nil && answer.Success
 		})
 	}
 	for _, moment := range moments {
 		moment.await()
-		tr.nats.awaitReplicas()
+		tr.nats.awaitReplicas(3)
 		for _, info := range tr.nats.streams() {
 			stream, err := js.Stream(t.Context(), info.Config.Name)
 			must(t, err)
@@ -114,7 +117,11 @@ func TestRunStartsWhileOneOfThreeNATSNodesIsDown(t *testing.T) {
 	tr.tally.takes(0)
 	tr.fitWorker()
 	tr.likelihoodWorker("only")
-	tr.finishes(tr.coordinator(), inFlight)
+	coordinator := tr.coordinator()
+	tr.finishes(coordinator, inFlight)
+	if coordinator.said("no three replicas") {
+		t.Error("the run would not survive the loss of a node after the third is back")
+	}
 }
 
 func TestTwoNATSNodesServeWithOneReplica(t *testing.T) {
