@@ -3,8 +3,10 @@ package check
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/internal/estimate"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
 )
 
 func (r Run) enough() float64 {
@@ -21,7 +23,20 @@ func (r Run) hasEnough() bool {
 // IsFrugal says that runs are too few for weighted draws to be the aim: the goal is an accuracy, or the cap is too low for the ESS.
 func (r Run) IsFrugal() bool {
 	const runsPerParameter = 100
-	return r.Wanted.Accuracy > 0 || r.Wanted.MaxEvaluations < r.Wanted.ESS+runsPerParameter*r.Dim
+	return r.Wanted.Accuracy > 0 && !r.hasGainedMode() && !r.hasProvedHard() || r.Wanted.MaxEvaluations < r.Wanted.ESS+runsPerParameter*r.Dim
+}
+
+// hasProvedHard says that a run without predictions has spent twice what a smooth problem takes, and has no draws to show.
+func (r Run) hasProvedHard() bool {
+	const smoothRuns, usualAccuracy, soundEfficiency = 600, 0.1, 0.3
+	return r.Observe == nil && float64(r.Calls) > 2*smoothRuns*max(1, usualAccuracy/r.Wanted.Accuracy) && (r.Sample == nil || r.Sample.Efficiency < soundEfficiency)
+}
+
+// hasGainedMode says that a search has found one, and drawn from it. A test of a few dozen runs could not weigh it.
+func (r Run) hasGainedMode() bool {
+	return slices.ContainsFunc(r.Rounds, func(past *history.Round) bool {
+		return past.Phase == history.Final && past.Index > 0 && r.Rounds[past.Index-1].Origin == history.Chosen && r.Rounds[past.Index-1].Strategy == past.Strategy
+	})
 }
 
 // SampleSize asks for the ESS.
