@@ -16,6 +16,7 @@ import (
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/program"
 	"github.com/knothe-maps/knothe/internal/queue"
+	"github.com/knothe-maps/knothe/internal/secret"
 )
 
 const (
@@ -45,6 +46,7 @@ func (s *site) addFlags(command *cobra.Command, out, outUsage string) {
 func (s *site) complete(command *cobra.Command) error {
 	s.access.FillFromEnv()
 	s.store = cmp.Or(s.store, os.Getenv("KNOTHE_STORE"))
+	secret.SetStore(s.store)
 	switch {
 	case s.out == "" && command.Flags().Changed("out"):
 		return input.Errorf("", 0, `--out "" names no folder`)

@@ -36,7 +36,11 @@ func (p *Problem) Slots(wanted int) int {
 func (p *Problem) NewModel(log *slog.Logger) *Model {
 	m := &Model{problem: p, log: cmp.Or(log, slog.Default())}
 	if p.open != nil {
-		p.opening.Do(func() { p.shared, p.openErr = p.open(log) })
+		p.opening.Do(func() {
+			if p.shared, p.openErr = p.open(log); p.openErr == nil && p.Kind != "ode" {
+				p.shared = simulator.Supervise(p.shared, m.log, func() error { return p.checkFiles(m.log) })
+			}
+		})
 		if p.openErr == nil {
 			m.slot = p.shared.Slot()
 		}
@@ -75,17 +79,21 @@ func (m *Model) Evaluate(ctx context.Context, x []float64) (artifact.Evaluation,
 // both before and after.
 func (m *Model) simulate(ctx context.Context, x []float64) (simulator.Output, error) {
 	p := m.problem
-	switch {
-	case p.openErr != nil:
+	if p.openErr != nil {
 		return simulator.Output{}, p.openErr
-	case p.Kind == "ode" || p.Kind == "umbridge":
-		return m.slot.Evaluate(ctx, x)
 	}
-	if err := p.files.check(m.log); err != nil {
+	if err := p.checkFiles(m.log); err != nil {
 		return simulator.Output{}, err
 	}
 	out, err := m.slot.Evaluate(ctx, x)
-	return out, cmp.Or(p.files.check(m.log), err)
+	return out, cmp.Or(p.checkFiles(m.log), err)
+}
+
+func (p *Problem) checkFiles(log *slog.Logger) error {
+	if p.Kind == "ode" || p.Kind == "umbridge" {
+		return nil
+	}
+	return p.files.check(log)
 }
 
 // Close stops the model's simulator.

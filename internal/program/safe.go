@@ -15,15 +15,13 @@ const (
 )
 
 var (
-	// secrets are read at start-up, since a program may later take them out of
-	// the environment that its simulators inherit.
 	secrets = secretsInEnvironment()
 	urlUser = regexp.MustCompile(`://[^\s/"]*@`)
 )
 
 func secretsInEnvironment() *strings.Replacer {
 	var pairs []string
-	for _, name := range []string{"KNOTHE_NATS_TOKEN", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"} {
+	for _, name := range []string{"KNOTHE_NATS_TOKEN", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "OTEL_EXPORTER_OTLP_HEADERS", "OTEL_EXPORTER_OTLP_TRACES_HEADERS"} {
 		if secret := os.Getenv(name); len(secret) >= shortestSecret {
 			pairs = append(pairs, secret, hidden)
 		}

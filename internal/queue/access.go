@@ -38,8 +38,7 @@ func (a *Access) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&a.Key, "nats-key", "", "PEM `file` of that certificate's key (or KNOTHE_NATS_KEY)")
 }
 
-// FillFromEnv sets the empty fields from the environment. It then removes the
-// variables that may hold secrets, which a simulator would inherit and might print.
+// FillFromEnv sets the empty fields from the environment.
 func (a *Access) FillFromEnv() {
 	a.URL = cmp.Or(a.URL, os.Getenv(urlVariable))
 	a.Token = cmp.Or(a.Token, os.Getenv(tokenVariable))
@@ -47,8 +46,6 @@ func (a *Access) FillFromEnv() {
 	a.CA = cmp.Or(a.CA, os.Getenv("KNOTHE_NATS_CA"))
 	a.Cert = cmp.Or(a.Cert, os.Getenv("KNOTHE_NATS_CERT"))
 	a.Key = cmp.Or(a.Key, os.Getenv("KNOTHE_NATS_KEY"))
-	_ = os.Unsetenv(urlVariable) // fails only for a malformed name
-	_ = os.Unsetenv(tokenVariable)
 }
 
 // String returns the servers' addresses without their secrets.

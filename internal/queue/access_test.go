@@ -213,9 +213,6 @@ func TestEnvironment(t *testing.T) {
 	if access.URL != "nats://from-flag" || access.Token != secret || access.CA != "ca.pem" {
 		t.Errorf("got %#v", access)
 	}
-	if os.Getenv(tokenVariable)+os.Getenv(urlVariable) != "" {
-		t.Error("a simulator would inherit the token")
-	}
 
 	t.Setenv(patienceVariable, "90s")
 	if patience, err := choosePatience(0); err != nil || patience != 90*time.Second {

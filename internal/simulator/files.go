@@ -14,6 +14,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/knothe-maps/knothe/internal/secret"
 	"github.com/knothe-maps/knothe/internal/workdir"
 )
 
@@ -167,6 +168,7 @@ func (s *programSlot) start(ctx context.Context, output *lineWriter) (*exec.Cmd,
 	for try := 0; ; try++ {
 		cmd := exec.Command(s.Args[0], s.Args[1:]...)
 		cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = s.folder.Path, output, output, time.Second
+		cmd.Env = secret.Withhold(cmd.Environ())
 		g, err := startGroup(cmd)
 		if err == nil {
 			return cmd, g, nil

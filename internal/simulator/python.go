@@ -12,6 +12,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/knothe-maps/knothe/internal/secret"
 )
 
 //go:embed host.py
@@ -59,6 +61,7 @@ func TryPython(ctx context.Context, c Command) error {
 	var complaints bytes.Buffer
 	cmd := exec.CommandContext(ctx, c.Args[0], c.Args[1:]...)
 	cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.WaitDelay = c.Dir, bytes.NewReader(c.Preamble), &complaints, time.Second
+	cmd.Env = secret.Withhold(cmd.Environ())
 	err := cmd.Run()
 	if _, hasRun := errors.AsType[*exec.ExitError](err); hasRun {
 		text := strings.TrimSpace(complaints.String())

@@ -31,7 +31,8 @@ type UMBridge struct {
 	Log *slog.Logger
 }
 
-// NewUMBridge checks the URL. It does not call the server.
+// NewUMBridge checks the URL. It does not call the server. A request that breaks off
+// is an error, which Supervise knows how to judge.
 func NewUMBridge(u UMBridge) (Model, error) {
 	u.Log, u.Concurrency = cmp.Or(u.Log, slog.Default()), max(u.Concurrency, 1)
 	// A C++ model would get null for a missing config.
@@ -107,6 +108,10 @@ func (s *bridgeSlot) evaluate(ctx context.Context, x []float64) (Output, error) 
 			if timeouts++; timeouts >= maxTimeouts {
 				return s.timedOut()
 			}
+		case errors.As(err, new(*drop)) && s.lastGood.Load() == nil:
+			// Without a good point, only a query can tell when the server is back.
+			_, queryErr := s.server.query(ctx, "InputSizes", []byte(model.fields+"}"))
+			return Output{}, cmp.Or(queryErr, err)
 		default:
 			return Output{}, err
 		}
@@ -135,7 +140,7 @@ func (b *bridge) attempt(ctx context.Context, request []byte) ([]byte, error) {
 	if !errors.Is(err, errTimeout) {
 		return body, err
 	}
-	patience := max(10*b.Timeout, b.server.patience)
+	patience := max(10*b.Timeout, b.server.stuckAfter)
 	if _, err := b.server.post(ctx, "Evaluate", *good, limits{reply: patience, wait: patience}); errors.Is(err, errTimeout) {
 		return nil, fmt.Errorf("it is stuck: after a timeout, a point that it had answered before got no reply within %v; "+
 			"restart it, and run the same command again", patience)

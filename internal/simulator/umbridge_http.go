@@ -29,6 +29,8 @@ type server struct {
 	// starting, and longer once it has been seen.
 	firstPatience, patience time.Duration
 	seen                    atomic.Bool
+	// stuckAfter is the least wait for a known answer, and silence when we say that a query waits.
+	stuckAfter, silence time.Duration
 }
 
 func newServer(address string, connections, replyLimit int, log *slog.Logger) (*server, error) {
@@ -42,20 +44,23 @@ func newServer(address string, connections, replyLimit int, log *slog.Logger) (*
 			Proxy:               http.ProxyFromEnvironment,
 			DialContext:         (&net.Dialer{Timeout: 5 * time.Second}).DialContext,
 			TLSHandshakeTimeout: 10 * time.Second,
+			// The C++ server sends a reply in two parts, and on a connection that has been
+			// used before, the second waits for a delayed acknowledgement of the first.
+			// TLS means that a proxy answers, and makes a new connection dear.
+			DisableKeepAlives:   u.Scheme == "http",
 			MaxIdleConnsPerHost: connections,
-			IdleConnTimeout:     2 * time.Second, // The C++ server hangs up after five.
+			IdleConnTimeout:     2 * time.Second,
 		},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 	return &server{
 		replyLimit: replyLimit,
 		url:        u, address: u.Scheme + "://" + u.Host + u.Path, client: client, log: log,
-		firstPatience: 3 * time.Second, patience: time.Minute,
+		firstPatience: 3 * time.Second, patience: outagePatience, stuckAfter: time.Minute, silence: 5 * time.Second,
 	}, nil
 }
 
-// A serverFault is a request that broke off or made the model throw. The point
-// may be to blame.
+// A serverFault is a request that made the model throw.
 type serverFault struct{ reason string }
 
 func (f *serverFault) Error() string { return f.reason }
@@ -73,34 +78,50 @@ type limits struct {
 	reply, wait time.Duration
 }
 
-// query tries a request that is safe and quick to repeat.
+// query makes a request that runs no model, so that a drop is an outage. A nil
+// request is a GET. There is no time limit, since a load balancer on a cluster
+// answers only once a job has left the batch queue.
 func (s *server) query(ctx context.Context, route string, request []byte) (body []byte, err error) {
+	waiting, answered := context.WithCancel(ctx)
+	defer answered()
+	go func() {
+		for delay := s.silence; pause(waiting, delay) == nil; delay = reminderEvery {
+			s.log.Warn("waiting for the UM-Bridge server at " + s.address + " to answer /" + route + "; a load balancer answers only once its job has started")
+		}
+	}()
 	for range maxCrashes {
-		body, err = s.post(ctx, route, request, limits{reply: s.patience, wait: s.patience})
+		body, err = s.outlast(ctx, func() ([]byte, error) {
+			body, err := s.exchange(ctx, route, request, limits{})
+			if d, dropped := errors.AsType[*drop](err); dropped {
+				return nil, fmt.Errorf("%w: %s", errAway, d.reason)
+			}
+			return body, err
+		})
 		if _, again := errors.AsType[*serverFault](err); !again {
 			break
 		}
 	}
-	if errors.Is(err, errTimeout) {
-		return nil, fmt.Errorf("no reply within %v", s.patience)
-	}
 	return body, err
 }
 
-// post waits for a server that is away. A nil request is a GET.
 func (s *server) post(ctx context.Context, route string, request []byte, within limits) ([]byte, error) {
-	began := time.Now()
-	for delay := 50 * time.Millisecond; ; delay = min(2*delay, time.Second) {
-		body, err := s.exchange(ctx, route, request, within)
+	return s.outlast(ctx, func() ([]byte, error) { return s.exchange(ctx, route, request, within) })
+}
+
+// outlast repeats a request while the server is away.
+func (s *server) outlast(ctx context.Context, try func() ([]byte, error)) ([]byte, error) {
+	var said time.Time
+	for began, delay := time.Now(), 50*time.Millisecond; ; delay = min(2*delay, time.Second) {
+		body, err := try()
 		if !errors.Is(err, errAway) {
-			s.seen.Store(true)
 			return body, err
 		}
 		if waited := time.Since(began); waited >= s.patience || waited >= s.firstPatience && !s.seen.Load() {
 			return nil, err
 		}
-		if delay == 400*time.Millisecond {
+		if delay >= 400*time.Millisecond && time.Since(said) > reminderEvery {
 			s.log.Warn("waiting for the UM-Bridge server at " + s.address + ": " + err.Error())
+			said = time.Now()
 		}
 		if err := pause(ctx, delay); err != nil {
 			return nil, err
@@ -124,10 +145,15 @@ func (s *server) exchange(ctx context.Context, route string, request []byte, wit
 		return nil, ctx.Err()
 	case broken && !connected.Load():
 		return nil, fmt.Errorf("%w: %w", errAway, urlErr.Err)
+	case broken && !s.seen.Load() && strings.Contains(err.Error(), "malformed HTTP"):
+		return nil, fmt.Errorf("it does not speak HTTP: %w", urlErr.Err)
+	}
+	s.seen.Store(true)
+	switch {
 	case within.reply > 0 && time.Since(began) >= within.reply && (err != nil || within.wait > within.reply):
 		return nil, errTimeout
 	case broken:
-		return nil, &serverFault{"the server broke off the connection: " + urlErr.Err.Error()}
+		return nil, &drop{"the server broke off the connection: " + urlErr.Err.Error()}
 	}
 	return body, err
 }
@@ -171,6 +197,8 @@ func statusError(response *http.Response, body []byte) error {
 	switch code := response.StatusCode; {
 	case code == http.StatusServiceUnavailable, code == http.StatusTooManyRequests:
 		return fmt.Errorf("%w: %s", errAway, reason)
+	case code == http.StatusBadGateway, code == http.StatusGatewayTimeout:
+		return &drop{"a gateway gave up on the server with " + reason}
 	case code >= http.StatusInternalServerError:
 		return &serverFault{"the model failed with " + reason}
 	}

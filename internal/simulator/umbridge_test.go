@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/knothe-maps/knothe/test/logtest"
 )
 
 // A mockServer hosts the model "forward", from one number to one.
@@ -155,7 +157,43 @@ func TestUMBridgeRidesOutPassingFaults(t *testing.T) {
 			echoInput(w, body, call)
 		}
 	}}
-	expect(t, m.client(t, UMBridge{}).Slot(), -2, "-2")
+	s, _ := supervise(m.client(t, UMBridge{}))
+	expect(t, s.Slot(), -2, "-2")
+}
+
+func TestUMBridgeHandshakeWaitsAndSaysSo(t *testing.T) {
+	t.Parallel()
+	var requests atomic.Int32
+	log, started, m := new(logtest.Log), make(chan struct{}), new(mockServer)
+	balancer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if requests.Add(1) <= maxCrashes+1 {
+			w.WriteHeader(http.StatusGatewayTimeout)
+			return
+		}
+		<-started
+		m.ServeHTTP(w, r)
+	}))
+	defer balancer.Close()
+	b := clientOf(t, balancer.URL, UMBridge{Timeout: time.Minute})
+	b.server.log, b.server.silence, b.server.firstPatience = slog.New(slog.NewTextHandler(log, nil)), time.Millisecond, 0
+	go func() {
+		defer close(started)
+		log.Await(t, "to answer /Info; a load balancer")
+	}()
+	expect(t, b.Slot(), -2, "-2")
+}
+
+// On a connection that is used again, the C++ server's replies wait for a delayed acknowledgement.
+func TestUMBridgeUsesAConnectionOnce(t *testing.T) {
+	m := new(mockServer)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !r.Close {
+			t.Errorf("the connection for %s is kept alive", r.URL)
+		}
+		m.ServeHTTP(w, r)
+	}))
+	defer server.Close()
+	expect(t, clientOf(t, server.URL, UMBridge{}).Slot(), -2, "-2")
 }
 
 func TestUMBridgeServerThatIsAwayFailsNoPoint(t *testing.T) {
@@ -242,6 +280,6 @@ func TestUMBridgeServerThatIsStuckIsAnError(t *testing.T) {
 	defer close(release)
 	b := serialServer(func() { <-release }).client(t, UMBridge{})
 	expect(t, b.Slot(), -2, "-2")
-	b.Timeout, b.server.patience = 20*time.Millisecond, 0
+	b.Timeout, b.server.stuckAfter = 20*time.Millisecond, 0
 	expect(t, b.Slot(), 1, "error: ", "it is stuck")
 }

@@ -8,6 +8,9 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"regexp"
 	"strings"
 	"sync"
@@ -206,6 +209,59 @@ func TestUMBridgePassingFaultsChangeNothing(t *testing.T) {
 	run.exits(0, "HTTP 500", "timeout")
 	if l.read("results/draws.csv") != calm.read("results/draws.csv") || l.modelSummary().Failed > 0 {
 		t.Error("the result differs from that of an undisturbed run")
+	}
+}
+
+// The server is really gone, but its forwarder still takes connections.
+func TestUMBridgeOutageBehindAForwarderFailsOnlyItsCause(t *testing.T) {
+	t.Parallel()
+	for name, answer := range map[string]func(http.ResponseWriter){
+		"hangs up": func(http.ResponseWriter) { panic(http.ErrAbortHandler) },
+		"502":      func(w http.ResponseWriter) { w.WriteHeader(http.StatusBadGateway) },
+		"504":      func(w http.ResponseWriter) { w.WriteHeader(http.StatusGatewayTimeout) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			// The point of the 20th call kills the server each time, and the 60th call meets a longer outage.
+			var deadly float64
+			var crashed atomic.Bool
+			s := &bridgeServer{t: t, dialect: umbridgeDialects["python"]}
+			s.mishap = func(_ http.ResponseWriter, call int64, a float64) bool {
+				if call == 20 {
+					deadly = a
+				}
+				if call >= 20 && a == deadly || call == 60 {
+					crashed.Store(call != 60)
+					s.server.Load().Close()
+				}
+				return false
+			}
+			s.listen("127.0.0.1:0")
+			var address atomic.Value
+			address.Store(s.address)
+			restart := func() {
+				s.listen("127.0.0.1:0")
+				address.Store(s.address)
+			}
+			forwarder := httptest.NewServer(&httputil.ReverseProxy{
+				Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(&url.URL{Scheme: "http", Host: address.Load().(string)}) },
+				ErrorHandler: func(w http.ResponseWriter, _ *http.Request, _ error) {
+					if crashed.Swap(false) {
+						restart()
+					}
+					answer(w)
+				},
+			})
+			t.Cleanup(forwarder.Close)
+			l, run := runLinear(t, fmt.Sprintf("model:\n  umbridge: {url: %q, %s}\nsettings: {on_failure: reject}\n", forwarder.URL, bridgeLikelihood))
+			run.says("paused")
+			restart()
+			run.exits(0, "works again")
+			l.wantLinearPosterior()
+			if failed := l.modelSummary().Failed; failed != 1 {
+				t.Errorf("%d points failed, want 1", failed)
+			}
+		})
 	}
 }
 
