@@ -42,6 +42,7 @@ x-healthy: &healthy {condition: service_healthy}
 x-after-setup: &after-setup
   setup: {condition: service_completed_successfully}
 
+# BusyBox's wget ignores no_proxy, so each check turns the proxy off with -Y.
 x-server-check: &server-check
   interval: 3s
   timeout: 5s
@@ -93,7 +94,7 @@ services:
     depends_on: *after-setup
     healthcheck:
       <<: *server-check
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8222/healthz?js-enabled-only=true"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:8222/healthz?js-enabled-only=true"]
 
   s3:
     <<: *service
@@ -109,7 +110,7 @@ services:
     depends_on: *after-setup
     healthcheck:
       <<: *server-check
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:7070/health"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:7070/health"]
 
   jaeger:
     <<: *service
@@ -124,7 +125,7 @@ services:
     depends_on: *after-setup
     healthcheck:
       <<: *server-check
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:13133/status"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:13133/status"]
 
   worker:
     <<: *knothe

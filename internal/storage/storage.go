@@ -16,7 +16,8 @@ import (
 const amazonEndpoint = "https://s3.amazonaws.com"
 
 // Open returns the store at location, a directory or s3://bucket/prefix, with
-// its calls traced. S3's settings come from the standard AWS_* variables alone.
+// its calls traced. S3's settings come from the standard AWS_* variables,
+// and from a profile that they name.
 // A fault in the location or the settings is an *input.Error.
 func Open(location string) (artifact.Store, error) {
 	store, err := open(location)
@@ -49,20 +50,25 @@ func open(location string) (artifact.Store, error) {
 
 func s3Config(bucketAndPrefix string) (s3store.Config, error) {
 	config := s3store.Config{
-		Endpoint:        cmp.Or(os.Getenv("AWS_ENDPOINT_URL_S3"), os.Getenv("AWS_ENDPOINT_URL"), amazonEndpoint),
+		Endpoint:        cmp.Or(os.Getenv("AWS_ENDPOINT_URL_S3"), os.Getenv("AWS_ENDPOINT_URL")),
 		Region:          cmp.Or(os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION")),
 		AccessKeyID:     os.Getenv("AWS_ACCESS_KEY_ID"),
 		SecretAccessKey: os.Getenv("AWS_SECRET_ACCESS_KEY"),
 		SessionToken:    os.Getenv("AWS_SESSION_TOKEN"),
 	}
 	config.Bucket, config.Prefix, _ = strings.Cut(bucketAndPrefix, "/")
-	switch {
 	// Such a location is not quoted, since it may hold a secret.
-	case strings.Contains(bucketAndPrefix, "@"):
+	if strings.Contains(bucketAndPrefix, "@") {
 		return config, input.Errorf("", 0, `an S3 store's location cannot hold "@": credentials go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY`)
-	case config.AccessKeyID == "" || config.SecretAccessKey == "":
-		return config, input.Errorf("", 0, "the store s3://%s needs credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY", bucketAndPrefix)
-	default:
-		return config, nil
 	}
+	if config.AccessKeyID == "" {
+		if err := readProfile(&config); err != nil {
+			return config, err
+		}
+	}
+	if config.AccessKeyID == "" || config.SecretAccessKey == "" {
+		return config, input.Errorf("", 0, "the store s3://%s needs credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE", bucketAndPrefix)
+	}
+	config.Endpoint = cmp.Or(config.Endpoint, amazonEndpoint)
+	return config, nil
 }

@@ -85,3 +85,29 @@ func TestKeepNeverReplacesAndNeverRepeats(t *testing.T) {
 		}
 	}
 }
+
+func TestAProfileIsReadOnlyIfNamed(t *testing.T) {
+	server, home := s3test.Start(t), t.TempDir()
+	t.Setenv("HOME", home)
+	file, broken := filepath.Join(home, ".aws", "credentials"), filepath.Join(home, "broken")
+	keys := "aws_access_key_id = " + server.AccessKeyID + "\naws_secret_access_key=" + server.SecretAccessKey + " # ours\n"
+	err := errors.Join(os.Mkdir(filepath.Dir(file), 0o700), os.WriteFile(broken, []byte("[default]\nhunter2\n"), 0o600),
+		os.WriteFile(file, []byte("[default]\n"+keys+"[lab]\n"+keys+"[role]\ncredential_process = false x\n"), 0o600))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for variable, want := range map[string]string{
+		"AWS_PROFILE=lab": "", "AWS_SHARED_CREDENTIALS_FILE=" + file: "",
+		"AWS_PROFILE=": "needs credentials", "AWS_PROFILE=lap": `no profile "lap"`, "AWS_PROFILE=role": "needs aws_access_key_id",
+		"AWS_SHARED_CREDENTIALS_FILE=" + broken: "no credentials file", "AWS_SHARED_CREDENTIALS_FILE=" + file + "2": "cannot be read",
+	} {
+		setAWS(t, "AWS_ENDPOINT_URL="+server.URL, variable)
+		store, err := Open("s3://bucket")
+		if err == nil {
+			err = store.PutScratch(t.Context(), "object", nil)
+		}
+		if (err == nil) != (want == "") || err != nil && (!strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2")) {
+			t.Errorf("%s gave %v, want %q", variable, err, want)
+		}
+	}
+}

@@ -25,7 +25,9 @@ const (
 // fast its model. The descendants of a dropped span are dropped in every
 // process, so no recorded span lacks its parent.
 type budget struct {
-	mu sync.Mutex
+	// wanted chooses first.
+	wanted sdktrace.Sampler
+	mu     sync.Mutex
 	// recent ends with the trace that was last used.
 	recent []*account
 }
@@ -36,8 +38,8 @@ type account struct {
 	seen map[string]int
 }
 
-func newBudget() sdktrace.Sampler {
-	b := new(budget)
+func newBudget(wanted sdktrace.Sampler) sdktrace.Sampler {
+	b := &budget{wanted: wanted}
 	return sdktrace.ParentBased(b, sdktrace.WithLocalParentSampled(b), sdktrace.WithRemoteParentSampled(b))
 }
 
@@ -47,7 +49,7 @@ func (b *budget) ShouldSample(span sdktrace.SamplingParameters) sdktrace.Samplin
 	result := sdktrace.SamplingResult{Decision: sdktrace.Drop, Tracestate: trace.SpanContextFromContext(span.ParentContext).TraceState()}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.account(span.TraceID).admit(span.Name) {
+	if b.wanted.ShouldSample(span).Decision != sdktrace.Drop && b.account(span.TraceID).admit(span.Name) {
 		result.Decision = sdktrace.RecordAndSample
 	}
 	return result

@@ -18,7 +18,7 @@ import (
 
 // newProcess returns a tracer with a budget of its own.
 func newProcess(recorder *tracetest.SpanRecorder) trace.Tracer {
-	return sdktrace.NewTracerProvider(sdktrace.WithSampler(newBudget()), sdktrace.WithSpanProcessor(recorder)).Tracer("")
+	return sdktrace.NewTracerProvider(sdktrace.WithSampler(newBudget(sdktrace.AlwaysSample())), sdktrace.WithSpanProcessor(recorder)).Tracer("")
 }
 
 func TestBudgetKeepsTheStartAndThinsTheRest(t *testing.T) {

@@ -6,16 +6,13 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
-	"net/url"
 	"os"
-	"strings"
 	"sync"
 	"time"
 
 	"github.com/go-logr/logr"
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
-	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
 	"go.opentelemetry.io/otel/propagation"
 	"go.opentelemetry.io/otel/sdk/resource"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
@@ -25,35 +22,34 @@ import (
 const exportEvery = time.Second
 
 // Setup makes the otel API's spans go to the collector that
-// OTEL_EXPORTER_OTLP_ENDPOINT names, by OTLP over HTTP. Without that variable it
+// OTEL_EXPORTER_OTLP_ENDPOINT names, by OTLP. Without that variable it
 // does nothing. Trouble with the collector gets one warning, and never fails or
 // blocks the caller. Call flush before the program exits.
 func Setup(service, version string) (flush func()) {
-	endpoint := cmp.Or(os.Getenv("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"), os.Getenv("OTEL_EXPORTER_OTLP_ENDPOINT"))
-	if endpoint == "" || strings.EqualFold(os.Getenv("OTEL_SDK_DISABLED"), "true") {
-		return func() {}
+	host, err := collectorHost()
+	if err != nil {
+		slog.Warn("tracing is off: " + err.Error())
 	}
-	// Given a malformed URL, the exporter would fall back to a default address.
-	collector, err := url.Parse(strings.TrimSpace(endpoint))
-	if err != nil || collector.Scheme != "http" && collector.Scheme != "https" || collector.Host == "" {
-		slog.Warn("tracing is off: OTEL_EXPORTER_OTLP_ENDPOINT must be a URL such as http://HOST:4318")
+	if host == "" {
 		return func() {}
 	}
 	// The SDK's own log quotes malformed settings, such as a header with a token.
 	otel.SetLogger(logr.Discard())
-	otel.SetErrorHandler(warnOnce(collector.Host))
-	// Without retries, a collector that refuses connections costs no time at all.
-	exporter, err := otlptracehttp.New(context.Background(), otlptracehttp.WithRetry(otlptracehttp.RetryConfig{Enabled: false}))
+	// The SDK would also report a malformed sampler, as if the collector were at fault.
+	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(error) {}))
+	warn := warnOnce(host)
+	exporter, err := newExporter(context.Background())
 	if err != nil {
-		otel.Handle(err)
+		warn(err)
 		return func() {}
 	}
 	watched := &watchedExporter{SpanExporter: exporter}
 	provider := sdktrace.NewTracerProvider(
 		sdktrace.WithBatcher(watched, sdktrace.WithBatchTimeout(exportEvery), sdktrace.WithMaxQueueSize(maxSpansPerTrace)),
-		sdktrace.WithSampler(newBudget()),
+		sdktrace.WithSampler(newBudget(wantedSampler())),
 		sdktrace.WithResource(describe(service, version)),
 	)
+	otel.SetErrorHandler(warn)
 	otel.SetTracerProvider(provider)
 	otel.SetTextMapPropagator(propagation.TraceContext{})
 	return func() {

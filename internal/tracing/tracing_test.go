@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -16,6 +17,7 @@ import (
 
 	"go.opentelemetry.io/otel"
 	collectorpb "go.opentelemetry.io/proto/otlp/collector/trace/v1"
+	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 )
 
@@ -128,7 +130,11 @@ func TestTroubleWithTheCollectorGetsOneWarning(t *testing.T) {
 func TestTracingIsOffUnlessACollectorIsNamed(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("the collector was called") }))
 	defer server.Close()
-	for _, env := range [][]string{nil, {"OTEL_EXPORTER_OTLP_ENDPOINT=" + server.URL, "OTEL_SDK_DISABLED=TRUE"}} {
+	named := "OTEL_EXPORTER_OTLP_ENDPOINT=" + server.URL
+	for _, env := range [][]string{
+		nil, {named, "OTEL_SDK_DISABLED=TRUE"}, {named, "OTEL_TRACES_EXPORTER=none"},
+		{named, "OTEL_TRACES_SAMPLER=always_off"}, {named, "OTEL_TRACES_SAMPLER=parentbased_traceidratio", "OTEL_TRACES_SAMPLER_ARG=0"},
+	} {
 		if output := runTraced(t, nil, env...); output != "recorded: false\n" {
 			t.Errorf("with %q the program wrote %q", env, output)
 		}
@@ -139,5 +145,42 @@ func TestTracingIsOffUnlessACollectorIsNamed(t *testing.T) {
 		if !strings.Contains(output, "tracing is off") || !strings.Contains(output, "recorded: false") {
 			t.Errorf("with %q the program wrote %q", endpoint, output)
 		}
+	}
+}
+
+// grpcCollector ends the run at its second request.
+type grpcCollector struct {
+	collectorpb.UnimplementedTraceServiceServer
+	collector
+}
+
+func (c *grpcCollector) Export(_ context.Context, request *collectorpb.ExportTraceServiceRequest) (*collectorpb.ExportTraceServiceResponse, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.received.GetResourceSpans()) > 0 {
+		c.secondRequest()
+	}
+	proto.Merge(&c.received, request)
+	return new(collectorpb.ExportTraceServiceResponse), nil
+}
+
+func TestSpansGoByGRPC(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	input, endRun := io.Pipe()
+	server, c := grpc.NewServer(), &grpcCollector{collector: collector{secondRequest: func() { endRun.Close() }}}
+	collectorpb.RegisterTraceServiceServer(server, c)
+	go func() { _ = server.Serve(listener) }()
+	env := []string{"OTEL_EXPORTER_OTLP_ENDPOINT=http://" + listener.Addr().String(), "OTEL_EXPORTER_OTLP_PROTOCOL=grpc"}
+	output := runTraced(t, input, env...)
+	server.GracefulStop()
+	if output != "recorded: true\n" || !strings.Contains(c.received.String(), `"run"`) {
+		t.Errorf("the root span did not arrive, and the program wrote %q", output)
+	}
+	output = runTraced(t, nil, append(env, "OTEL_TRACES_SAMPLER=sometimes")...)
+	if strings.Count(output, "\n") != 3 || !strings.Contains(output, "SAMPLER is ignored") || !strings.Contains(output, "the work goes on without them") {
+		t.Errorf("with the collector gone and an unknown sampler, the program wrote %q", output)
 	}
 }

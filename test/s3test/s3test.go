@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/minio/minio-go/v7/pkg/signer"
+
 	"github.com/knothe-maps/knothe/test/gobuild"
 )
 
@@ -124,4 +126,10 @@ func freeAddress(t testing.TB) string {
 	}
 	defer listener.Close()
 	return listener.Addr().String()
+}
+
+// Sign renews the signature of a request that a test has changed on its way.
+func (s *Server) Sign(r *http.Request) {
+	r.Header.Del("Authorization")
+	r.Header = signer.SignV4(*r, s.AccessKeyID, s.SecretAccessKey, "", Region).Header
 }

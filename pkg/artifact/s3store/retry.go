@@ -110,16 +110,3 @@ func code(err error) string {
 }
 
 func isAbsent(err error) bool { return code(err) == minio.NoSuchKey || code(err) == minio.NoSuchBucket }
-
-// explain adds what to do about the refusals that a user can mend.
-func explain(err error) error {
-	response, _ := errors.AsType[minio.ErrorResponse](err)
-	switch {
-	case response.StatusCode == http.StatusInsufficientStorage || response.Code == "QuotaExceeded":
-		return fmt.Errorf("the S3 service's disk is full (%w); free some space, then run the same command again to resume", err)
-	case response.StatusCode == http.StatusForbidden:
-		return fmt.Errorf("S3 refused (%w); check the access key, its secret and its rights to the bucket", err)
-	default:
-		return err
-	}
-}

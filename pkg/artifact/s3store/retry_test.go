@@ -69,27 +69,35 @@ func TestWaitingEnds(t *testing.T) {
 // fault handles a request in place of the service, which it may call.
 type fault func(w http.ResponseWriter, r *http.Request, service http.Handler)
 
-// openFaulty returns a store that holds "old", and whose next request meets the fault.
-func openFaulty(t *testing.T, server *s3test.Server, once fault) artifact.Store {
+// forward returns an endpoint at which every request meets the fault.
+func forward(t *testing.T, server *s3test.Server, always fault) string {
 	t.Helper()
 	target, err := url.Parse(server.URL)
 	if err != nil {
 		t.Fatal(err)
 	}
 	service := httputil.NewSingleHostReverseProxy(target)
-	var met atomic.Bool
-	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if met.Swap(true) {
-			service.ServeHTTP(w, r)
-		} else {
-			once(w, r, service)
-		}
-	}))
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { always(w, r, service) }))
 	t.Cleanup(proxy.Close)
+	return proxy.URL
+}
+
+// openFaulty returns a store that holds "old", and whose next request meets the fault.
+func openFaulty(t *testing.T, server *s3test.Server, once fault) artifact.Store {
+	t.Helper()
+	var armed atomic.Bool
 	config := configFor(server)
-	storetest.Put(t, open(t, config), "old", []byte("old content"))
-	config.Endpoint = proxy.URL
-	return open(t, config)
+	config.Endpoint = forward(t, server, func(w http.ResponseWriter, r *http.Request, service http.Handler) {
+		if armed.Swap(false) {
+			once(w, r, service)
+		} else {
+			service.ServeHTTP(w, r)
+		}
+	})
+	store := open(t, config)
+	storetest.Put(t, store, "old", []byte("old content"))
+	armed.Store(true)
+	return store
 }
 
 func loseAnswer(_ http.ResponseWriter, r *http.Request, service http.Handler) {
@@ -147,7 +155,7 @@ func TestWhatWaitingCannotCureFailsAtOnce(t *testing.T) {
 	defer plain.Close()
 	defer secure.Close()
 	log := logtest.Capture(t)
-	for endpoint, cause := range map[string]string{secure.URL: "certificate", strings.Replace(plain.URL, "http", "https", 1): "HTTP response"} {
+	for endpoint, cause := range map[string]string{secure.URL: "SSL_CERT_FILE", strings.Replace(plain.URL, "http", "https", 1): "start the endpoint with http://"} {
 		config := configFor(&s3test.Server{URL: endpoint, AccessKeyID: "tester", SecretAccessKey: "secret"})
 		wantError(t, open(t, config).Put(t.Context(), "a", nil), cause)
 	}

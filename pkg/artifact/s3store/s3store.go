@@ -27,8 +27,9 @@ import (
 // Config says where the objects are. Nothing is taken from files or from an
 // instance's metadata service.
 type Config struct {
-	// Endpoint is the service's URL, such as "https://s3.amazonaws.com". The
-	// service must honour If-None-Match on uploads.
+	// Endpoint is the service's URL, such as "https://s3.amazonaws.com". If the
+	// service ignores If-None-Match on uploads, the first Put logs a warning, and
+	// two writers at once can replace each other's object.
 	Endpoint string
 	// Region is asked of the service if it is empty.
 	Region string
@@ -77,15 +78,14 @@ type store struct {
 	client                 *minio.Core
 	region, bucket, prefix string
 	retrier                retrier
+	conditions             conditions
 }
 
 func (s *store) Put(ctx context.Context, key string, data []byte) error {
-	var options minio.PutObjectOptions
-	options.SetMatchETagExcept("*")
 	tries := 0
 	return s.onObject(ctx, "storing", key, func(ctx context.Context, object string) error {
 		tries++
-		err := s.upload(ctx, object, data, options)
+		err := s.create(ctx, object, data)
 		refused := code(err) == minio.PreconditionFailed
 		if refused && tries == 1 {
 			return artifact.ErrExists
