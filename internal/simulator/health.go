@@ -30,8 +30,10 @@ type health struct {
 	// runs and failures are fading counts. The streak joins them once the model has worked again.
 	runs, failures float64
 	streak         int
-	// up is the start of the last test that passed, and down the end of the last that failed.
+	// up is the start of the last test that passed, and down the last
+	// moment at which the model may have been down.
 	clock, up, down moment
+	isDown          bool
 	// survived is the most tries that a point has lost before it worked.
 	survived int
 }
@@ -85,7 +87,7 @@ func (h *health) doubtsFailure(began moment) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.streak++
-	return len(h.good) > 0 && (h.isUnusual(h.streak) || h.down > min(h.up, began))
+	return len(h.good) > 0 && (h.isUnusual(h.streak) || h.isDown || h.down > began)
 }
 
 // excuses reports whether so many failed tests in a row may be a random model's bad luck.
@@ -103,15 +105,14 @@ func (h *health) isUnusual(streak int) bool {
 func (h *health) noteTest(began moment, out Output) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if out.failed() || h.down > h.up {
-		h.streak = 0 // These failures say nothing of the model.
+	if h.clock++; out.failed() || h.isDown {
+		// The streak was the outage's, and says nothing of the model.
+		h.down, h.streak = h.clock, 0
 	}
-	if h.clock++; out.failed() {
-		h.down = h.clock
-		return
+	if h.isDown = out.failed(); !h.isDown {
+		h.up = began
+		h.acceptStreak()
 	}
-	h.up = began
-	h.acceptStreak()
 }
 
 func (h *health) wasUpAfter(m moment) bool {
@@ -123,7 +124,7 @@ func (h *health) wasUpAfter(m moment) bool {
 func (h *health) wasDownAfter(m moment) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.down > m
+	return h.isDown || h.down > m
 }
 
 func (h *health) acceptStreak() {

@@ -158,3 +158,13 @@ func TestALineThatDropsAtRandomGetsMoreTries(t *testing.T) {
 		t.Errorf("%d points failed", failures)
 	}
 }
+
+func TestARunBetweenTheLastFailedTestAndTheRecoveryIsRepeated(t *testing.T) {
+	var h health
+	h.noteTest(h.now(), failure("no licence"))
+	during := h.now()
+	h.noteTest(h.now(), logLikelihood(-1))
+	if !h.wasDownAfter(during) || h.wasDownAfter(h.now()) {
+		t.Error("the outage does not last until a test has passed")
+	}
+}

@@ -132,12 +132,13 @@ func (s *server) outlast(ctx context.Context, try func() ([]byte, error)) ([]byt
 func (s *server) exchange(ctx context.Context, route string, request []byte, within limits) ([]byte, error) {
 	var connected atomic.Bool
 	attempt := httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }})
+	// Read after the deadline is set, the clock would make a time-out look like a drop.
+	began := time.Now()
 	if within.wait > 0 {
 		var cancel context.CancelFunc
 		attempt, cancel = context.WithTimeout(attempt, within.wait)
 		defer cancel()
 	}
-	began := time.Now()
 	body, err := s.roundTrip(attempt, route, request)
 	urlErr, broken := errors.AsType[*url.Error](err)
 	switch {
