@@ -26,10 +26,12 @@ func (r Run) IsFrugal() bool {
 	return r.Wanted.Accuracy > 0 && !r.hasGainedMode() && !r.hasProvedHard() || r.Wanted.MaxEvaluations < r.Wanted.ESS+runsPerParameter*r.Dim
 }
 
-// hasProvedHard says that a run without predictions has spent twice what a smooth problem takes, and has no draws to show.
+// hasProvedHard says that a run without predictions has too many parameters for a few hundred log-likelihoods to show
+// their shape, or has spent twice what a smooth problem takes with no draws to show.
 func (r Run) hasProvedHard() bool {
-	const smoothRuns, usualAccuracy, soundEfficiency = 600, 0.1, 0.3
-	return r.Observe == nil && float64(r.Calls) > 2*smoothRuns*max(1, usualAccuracy/r.Wanted.Accuracy) && (r.Sample == nil || r.Sample.Efficiency < soundEfficiency)
+	const mostDim, smoothRuns, usualAccuracy, soundEfficiency = 4, 600, 0.1, 0.3
+	isOverdue := float64(r.Calls) > 2*smoothRuns*max(1, usualAccuracy/r.Wanted.Accuracy) && (r.Sample == nil || r.Sample.Efficiency < soundEfficiency)
+	return r.Observe == nil && (r.Dim > mostDim || isOverdue)
 }
 
 // hasGainedMode says that a search has found one, and drawn from it. A test of a few dozen runs could not weigh it.
