@@ -19,8 +19,8 @@ func withinTwoErrors(t trial) bool { return math.Abs(evidenceError(t)) <= 2*stat
 
 // honesty compares the errors that runs state with those that they make.
 func (b bench) honesty(ctx context.Context) error {
-	printHeader("problem", "evidence within two errors", "stated error / scatter", "scatter of means / (sd/√ESS)")
-	for _, name := range []string{"sir", "four-modes", "banana-6"} {
+	printHeader("problem", "evidence within two errors", "within three", "stated error / scatter", "scatter of means / (sd/√ESS)")
+	for _, name := range []string{"sir", "four-modes", "banana-6", "bent-ridge"} {
 		if !b.only.MatchString(name) {
 			continue
 		}
@@ -34,11 +34,15 @@ func (b bench) honesty(ctx context.Context) error {
 		}
 		var worstScatter float64
 		for k, parameter := range c.Problem.Prior.Names() {
+			if _, isKnown := c.Truth().Parameters[parameter]; !isKnown {
+				continue
+			}
 			means := all.values(func(t trial) float64 { return t.Summarize(func(x []float64) float64 { return x[k] }).Mean })
 			expected := c.Truth().Parameters[parameter].SD / math.Sqrt(all.median(func(t trial) float64 { return t.ESS }))
 			worstScatter = max(worstScatter, stat.StdDev(means, nil)/expected)
 		}
-		fmt.Printf("| `%s` | %d of %d | %.2f | %.2f |\n", name, all.count(withinTwoErrors), len(all),
+		fmt.Printf("| `%s` | %d of %d | %d | %.2f | %.2f |\n", name, all.count(withinTwoErrors), len(all),
+			all.count(func(t trial) bool { return math.Abs(evidenceError(t)) <= 3*statedError(t) }),
 			all.rms(statedError)/stat.StdDev(all.values(evidenceError), nil), worstScatter)
 	}
 	return nil

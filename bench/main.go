@@ -20,6 +20,7 @@ const usage = `Usage: go run ./bench [flags] [suite]
 Suites:
   problems  the reference problems, beside other samplers (the default)
   kinds     hard kinds of posterior and of model
+  published ODE models from the literature, and ridges
   fields    large problems, beside an ensemble smoother
   modes     random mixtures, to see how often a mode is lost
   maps      what SoS layers add to a map, and how heavy its tails are
@@ -84,6 +85,8 @@ func run() (err error) {
 		return b.problems(ctx)
 	case "kinds":
 		return b.kinds(ctx)
+	case "published":
+		return b.published(ctx)
 	case "fields":
 		return b.fields(ctx)
 	case "modes":

@@ -29,7 +29,7 @@ type solver func(context.Context, infer.Problem, infer.Options) (*infer.Result, 
 // measure runs a case over the seeds.
 func (b bench) measure(ctx context.Context, c cases.Case, solve solver, defaultSeeds int) (trials, error) {
 	var all trials
-	c.Options.Accuracy, c.Options.MaxEvaluations = b.accuracy, b.most
+	c.Options.Accuracy, c.Options.MaxEvaluations = b.accuracy, cmp.Or(b.most, c.Options.MaxEvaluations)
 	for k := range cmp.Or(b.seeds, defaultSeeds) {
 		c.Options.Seed = uint64(b.firstSeed + k)
 		t, err := try(ctx, c, solve)
@@ -55,8 +55,11 @@ func try(ctx context.Context, c cases.Case, solve solver) (trial, error) {
 
 func (b bench) log(c cases.Case, t trial) {
 	if b.verbosity >= 2 {
+		done := 0
 		for _, r := range t.Rounds {
-			fmt.Fprintf(os.Stderr, "    %-9s level %-9.3g %5d points %3d layers, efficiency %.2f\n", r.Phase, r.Temperature, r.Evaluations, r.Layers, r.Efficiency)
+			done += r.Evaluations
+			fmt.Fprintf(os.Stderr, "    %-9s level %-9.3g %5d points %3d layers, efficiency %.2f, best %.6g after %d\n",
+				r.Phase, r.Temperature, r.Evaluations, r.Layers, r.Efficiency, bestOf(t.Points[:done]), done)
 		}
 	}
 	if b.verbosity >= 1 || !t.matches {

@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/pkg/infer"
@@ -29,6 +30,10 @@ type Truth struct {
 	Tolerance   float64            `json:"log_evidence_tolerance"`
 	Budget      int                `json:"evaluation_budget"`
 	Parameters  map[string]Moments `json:"parameters"`
+	// BestFit is the log-likelihood of a published fit.
+	BestFit float64 `json:"best_log_likelihood,omitempty"`
+	// derived computes the Parameters that are derived quantities.
+	derived *problem.Parameters
 }
 
 // Moments describe one parameter.
@@ -50,12 +55,23 @@ type Errors struct {
 // Compare measures a result against the truth.
 func (t Truth) Compare(names []string, result *infer.Result) Errors {
 	e := Errors{LogEvidence: result.LogEvidence - t.LogEvidence}
-	for k, name := range names {
+	all := names
+	if t.derived != nil {
+		all = slices.Concat(names, t.derived.DerivedNames())
+	}
+	values := make([]float64, len(all))
+	for k, name := range all {
 		want, isKnown := t.Parameters[name]
 		if !isKnown {
 			continue
 		}
-		got := result.Summarize(func(x []float64) float64 { return x[k] })
+		got := result.Summarize(func(x []float64) float64 {
+			if k < len(x) {
+				return x[k]
+			}
+			t.derived.Derive(values, x)
+			return values[k-len(x)]
+		})
 		e.Mean = max(e.Mean, math.Abs(got.Mean-want.Mean)/want.SD)
 		if want.Q95 > want.Q05 {
 			e.Width = max(e.Width, math.Abs((got.Q95-got.Q05)/(want.Q95-want.Q05)-1))
@@ -90,6 +106,7 @@ func Load(ctx context.Context, path string) (Case, error) {
 	if err := json.Unmarshal(text, &truth); err != nil {
 		return Case{}, fmt.Errorf("%s: %w", reference, err)
 	}
+	truth.derived, _ = c.Problem.Prior.(*problem.Parameters)
 	c.Truth = func() Truth { return truth }
 	return c, nil
 }
