@@ -18,7 +18,7 @@ const DataFile = "problem-data.csv"
 
 // Problem returns the control file as a problem file for the same folder, and its table.
 func (c *Control) Problem() (problem, data []byte) {
-	var parameters, constants, derived, slots strings.Builder
+	var parameters, constants, derived, slots, guess strings.Builder
 	initial := map[string]float64{}
 	for _, p := range c.Parameters {
 		initial[p.Name] = p.Initial
@@ -34,6 +34,9 @@ func (c *Control) Problem() (problem, data []byte) {
 		default:
 			fmt.Fprintf(&derived, "  %s: %s\n", key, scalar(fmt.Sprintf("%s * %g", expr.Written(p.Parent), p.Initial/initial[p.Parent])))
 		}
+		if p.IsAdjustable() {
+			fmt.Fprintf(&guess, "  %s: %g\n", scalar(expr.Written(p.Name)), p.Initial)
+		}
 		if p.Scale != 1 || p.Offset != 0 {
 			fmt.Fprintf(&slots, "    %s: %s\n", scalar(p.Name), scalar(fmt.Sprintf("%s * %g + %g", expr.Written(p.Name), p.Scale, p.Offset)))
 		}
@@ -47,6 +50,7 @@ func (c *Control) Problem() (problem, data []byte) {
 	section("parameters", parameters.String())
 	section("constants", constants.String())
 	section("derived", derived.String())
+	section("guess", guess.String())
 	shell := "sh, -c, " + scalar(strings.Join(c.Commands, "\n"))
 	if runtime.GOOS == "windows" {
 		shell = "cmd, /C, " + scalar(strings.Join(c.Commands, " & "))

@@ -26,7 +26,7 @@ type field struct {
 
 // sections lists the keys that may stand under each key with fixed contents.
 var sections = map[string][]string{
-	"": {"parameters", "constants", "model", "data", "observations", "log_likelihood", "derived", "event", "settings"},
+	"": {"parameters", "constants", "model", "data", "observations", "log_likelihood", "derived", "event", "guess", "settings"},
 	"model": {
 		"ode", "python", "command", "run", "umbridge", "timeout", "files", "version", "stochastic",
 		"interpreter", "folder", "write", "read", "slots", "delimiters",
