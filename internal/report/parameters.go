@@ -36,6 +36,13 @@ func (v *view) parameters() *section {
 	for _, q := range v.Summary.Parameters {
 		all.Rows = append(all.Rows, slices.Concat([]string{q.Name}, q.Cells(), []string{widths[q.Name]})[:len(all.Header)])
 	}
+	if fit := v.Summary.BestFit; fit != nil {
+		cells := fit.Cells(v.Summary.Parameters)
+		all.Header = append(all.Header, "best fit")
+		for i, row := range all.Rows {
+			all.Rows[i] = append(row, cells[row[0]])
+		}
+	}
 	s.Tables = []table{all}
 	if featured, note := v.featured(featuredQuantities); note != nil {
 		few := table{Header: all.Header, Rows: slices.DeleteFunc(slices.Clone(all.Rows), func(row []string) bool {

@@ -119,7 +119,7 @@ func Render(run Run) ([]File, error) {
 	}
 	files := []File{{Name: pageFile}}
 	for _, s := range []*section{
-		v.fields(), v.parameters(), v.corner(), v.marginals(), v.predictive(), v.validation(), v.course(), v.weights(), v.failures(),
+		v.fields(), v.parameters(), v.combinations(), v.corner(), v.marginals(), v.predictive(), v.validation(), v.course(), v.weights(), v.failures(),
 	} {
 		if s == nil {
 			continue

@@ -56,6 +56,9 @@ func (v *view) facts() []fact {
 	if s.Sampling != nil && s.Accuracy > 0 {
 		facts = append(facts, fact{"Accuracy of the means", s.Accuracy.Digits(2) + "\u00a0sd", "19 times in 20, " + s.DrawsInWords()})
 	}
+	if s.BestFit != nil {
+		facts = append(facts, fact{"Best log-likelihood", s.BestFit.LogLikelihood.Decimals(2), "of all the points evaluated"})
+	}
 	if s.Evidence != nil && finite(float64(s.LogEvidence)) {
 		facts = append(facts, fact{"Log evidence", s.LogEvidence.Decimals(3) + " ±\u00a0" + s.LogEvidenceSE.Decimals(3), "for comparing models on the same data"})
 	}

@@ -43,6 +43,7 @@ func Summarize(result *infer.Result, parameters Parameters, event string) Summar
 	}
 	if event == "" {
 		s.Evidence = &Evidence{LogEvidence: Number(result.LogEvidence), LogEvidenceSE: Number(result.LogEvidenceSE)}
+		s.BestFit = bestFitOf(result.Points, parameters)
 	} else {
 		probability := math.Exp(result.LogEvidence)
 		s.Kind, s.Event = KindEvent, &Event{Condition: event, Probability: Number(probability), ProbabilitySE: Number(probability * result.LogEvidenceSE)}

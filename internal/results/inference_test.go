@@ -41,3 +41,19 @@ func TestOnlyDrawsCanMakeADerivedValueUndefined(t *testing.T) {
 		t.Errorf("a result with no draws gave %q and\n%s", s.Warnings, s.Findings())
 	}
 }
+
+func TestTheBestFitIsTheHighestPoint(t *testing.T) {
+	result := resultAt(2, math.E, 3)
+	result.Points[0].LogLikelihood, result.Points[1].LogLikelihood, result.Points[2].LogLikelihood = -7, -4.5, math.Inf(-1)
+	s := Summarize(result, withLog{}, "")
+	const want = `"best_fit":{"log_likelihood":-4.5,"parameters":{"x":2.718281828459045,"log_x":1}}`
+	if text := strings.Join(strings.Fields(written(t, s.WriteJSON)), ""); !strings.Contains(text, want) {
+		t.Errorf("the summary is %s", text)
+	}
+	if text := s.Findings(); !strings.Contains(text, "Best log-likelihood -4.50") || !strings.Contains(text, "best fit\n") {
+		t.Errorf("the findings are\n%s", text)
+	}
+	if s := Summarize(result, withLog{}, "x > 1"); s.BestFit != nil {
+		t.Error("an event has a best fit")
+	}
+}

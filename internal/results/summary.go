@@ -40,6 +40,7 @@ type Summary struct {
 	*Learning
 	Layers     int        `json:"layers"`
 	Parameters Quantities `json:"parameters"`
+	BestFit    *BestFit   `json:"best_fit,omitempty"`
 	Origin
 }
 
@@ -110,13 +111,18 @@ type Quantities []Quantity
 
 // MarshalJSON writes each quantity under its name.
 func (qs Quantities) MarshalJSON() ([]byte, error) {
+	return marshalInOrder(qs, func(q Quantity) (string, Quantity) { return q.Name, q })
+}
+
+func marshalInOrder[Item, Member any](items []Item, member func(Item) (string, Member)) ([]byte, error) {
 	object := []byte{'{'}
-	for i, q := range qs {
-		name, err := json.Marshal(q.Name)
+	for i, item := range items {
+		key, content := member(item)
+		name, err := json.Marshal(key)
 		if err != nil {
 			return nil, err
 		}
-		value, err := json.Marshal(q)
+		value, err := json.Marshal(content)
 		if err != nil {
 			return nil, err
 		}

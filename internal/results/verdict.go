@@ -1,6 +1,7 @@
 package results
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -59,6 +60,9 @@ func (s Summary) figures() []string {
 	if s.Sampling != nil && s.Accuracy.finite() {
 		lines = append(lines, fmt.Sprintf("Means good to %s sd, %s", s.Accuracy.Digits(2), s.DrawsInWords()))
 	}
+	if s.BestFit != nil {
+		lines = append(lines, "Best log-likelihood "+s.BestFit.LogLikelihood.Decimals(2))
+	}
 	if s.Evidence != nil && s.LogEvidence.finite() {
 		lines = append(lines, fmt.Sprintf("Log evidence %s ± %s", s.LogEvidence.Decimals(3), s.LogEvidenceSE.Decimals(3)))
 	}
@@ -104,6 +108,13 @@ func (s Summary) table() string {
 	rows := [][]string{{"", "mean", "sd", "5%", "50%", "95%"}}
 	for _, q := range shown {
 		rows = append(rows, append([]string{human.Line(q.Name)}, q.Cells()...))
+	}
+	if s.BestFit != nil {
+		cells := s.BestFit.Cells(shown)
+		rows[0] = append(rows[0], "best fit")
+		for i, q := range shown {
+			rows[1+i] = append(rows[1+i], cmp.Or(cells[q.Name], "n/a"))
+		}
 	}
 	table := align(rows)
 	if hidden := len(s.Parameters) - len(shown); hidden > 0 {
