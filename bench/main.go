@@ -53,7 +53,7 @@ func run() (err error) {
 	flag.IntVar(&b.seeds, "seeds", 0, "runs of each problem (default: the suite's own)")
 	flag.IntVar(&b.firstSeed, "first-seed", 1, "the first seed")
 	flag.StringVar(&b.public, "public", publicdata.Folder("problems"), "a folder with the problems on public data, which this repository does not hold")
-	flag.IntVar(&b.verbosity, "v", 0, "1 prints each run, and 2 each round")
+	flag.IntVar(&b.verbosity, "v", 0, "1 prints each run, 2 its rounds too, and 3 follows it as it goes")
 	flag.Float64Var(&b.accuracy, "accuracy", 0, "the goal, in place of an ESS of 2,000")
 	flag.IntVar(&b.most, "max-evaluations", 0, "a cap on each run")
 	only := flag.String("only", "", "run the problems whose names match this regular expression")

@@ -32,6 +32,9 @@ func (b bench) measure(ctx context.Context, c cases.Case, solve solver, defaultS
 	c.Options.Accuracy, c.Options.MaxEvaluations = b.accuracy, cmp.Or(b.most, c.Options.MaxEvaluations)
 	for k := range cmp.Or(b.seeds, defaultSeeds) {
 		c.Options.Seed = uint64(b.firstSeed + k)
+		if b.verbosity >= 3 {
+			c.Options.Progress = showPlanning(time.Now())
+		}
 		t, err := try(ctx, c, solve)
 		if err != nil {
 			return nil, err
@@ -108,4 +111,15 @@ func mapEfficiency(t trial) float64 { return t.MapEfficiency }
 // printHeader starts a Markdown table.
 func printHeader(columns ...string) {
 	fmt.Printf("| %s |\n|%s\n", strings.Join(columns, " | "), strings.Repeat("---|", len(columns)))
+}
+
+// showPlanning follows a long run, with a line whenever it plans a round that is not one of a search.
+func showPlanning(start time.Time) func(infer.Progress) {
+	last := ""
+	return func(p infer.Progress) {
+		if p.Planning && (p.Phase != last || p.Phase != "search" && p.Phase != "optimise") {
+			fmt.Fprintf(os.Stderr, "    %5.0f s %-9s level %-9.3g %6d evaluations, ESS %.0f\n", time.Since(start).Seconds(), p.Phase, p.Temperature, p.Evaluations, p.ESS)
+			last = p.Phase
+		}
+	}
 }

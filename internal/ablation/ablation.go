@@ -30,6 +30,10 @@ const (
 	Chains             Device = "map fitted to chains"
 	WiderDraws         Device = "wider draws after poor rounds"
 	SmallerSteps       Device = "smaller steps after a poor round"
+	Multistart         Device = "least squares from many starts"
+	Hops               Device = "starts around the best fits"
+	FlatCoordinates    Device = "flat coordinates"
+	Guess              Device = "guess"
 	Planes             Device = "planes of an event's margin"
 )
 

@@ -10,10 +10,13 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/neural"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/adaptive"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/chains"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/emulated"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/event"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/guess"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/hamiltonian"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/multistart"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/particles"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/schedule"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/search"
@@ -31,7 +34,7 @@ type method struct {
 	widensTails bool
 }
 
-var handlers = slices.Concat(mapfit.Handlers, emulate.Handlers, neural.Handlers)
+var handlers = slices.Concat(mapfit.Handlers, emulate.Handlers, neural.Handlers, chains.Handlers)
 
 const automaticAdvice = "Give narrower priors, rescale or decorrelate the parameters, or let the model return its predictions."
 
@@ -47,6 +50,16 @@ func automaticMethod(o Options, dim int, predicts bool) method {
 		strategy.Named(search.Name, search.Strategy{Trainer: emulate.Predictions}),
 		strategy.Named("emulated-predictions", emulated.Strategy{Trainer: emulate.Predictions, Trust: emulated.Leading{HandsOver: hasNetwork}, Device: ablation.PredictionEmulator}),
 	}
+	checks := []check.Check{check.Support, check.MissedMass, check.Mixing, search.Finished}
+	var ridges []strategy.Entry
+	if predicts && dim <= multistart.MostDim {
+		ridges = []strategy.Entry{
+			strategy.Named(multistart.Name, multistart.Strategy{NeedOf: multistart.NeedOf}),
+			strategy.Named(chains.Name, chains.Strategy{Follows: multistart.Name, Inputs: multistart.Inputs}),
+		}
+		checks = append(checks, multistart.Vouched, chains.Drift)
+	}
+	interpolated = slices.Concat([]strategy.Entry{strategy.Named(guess.Name, guess.Strategy{Point: o.Guess})}, ridges, interpolated)
 	var network []strategy.Entry
 	if hasNetwork {
 		network = append(network, strategy.Named("hamiltonian", &hamiltonian.Strategy{Explores: dim > mostInterpolated}))
@@ -62,7 +75,7 @@ func automaticMethod(o Options, dim int, predicts bool) method {
 			strategy.Named("adaptive", adaptive.Strategy{}),
 			strategy.Named("particles", particles.Strategy{}),
 		}),
-		checks:      checksWith(o, automaticAdvice, check.Support, check.MissedMass, check.Mixing, search.Finished, check.Bounds),
+		checks:      checksWith(o, automaticAdvice, append(checks, check.Bounds)...),
 		widensTails: true,
 	}
 }

@@ -17,7 +17,7 @@ import (
 // MissedMass looks among earlier rounds' points for those where the result is
 // so much denser than the final proposals that their draws could not show it.
 var MissedMass = Check{Name: "missed mass", Since: 2, Judge: func(r Run) *Finding {
-	if !r.hasWeights() || r.Sample.Spent == 0 || r.Sample.IsEmulated() {
+	if !r.hasWeights() || r.Sample.Spent == 0 || r.isBetweenDraws() || r.Sample.IsEmulated() {
 		return nil
 	}
 	logEvidence := weights.LogMean(r.Sample.LogWeights)
@@ -39,18 +39,22 @@ var MissedMass = Check{Name: "missed mass", Since: 2, Judge: func(r Run) *Findin
 	return f
 }}
 
-func (r Run) strays(logEvidence float64) (strays []history.Point) {
+func (r Run) strays(logEvidence float64) []history.Point {
 	// Points cannot matter if a whole round of their weight would not.
-	suspects := list.Filter(r.Points[:r.Sample.Points[0].Index], func(p history.Point) bool {
+	return r.Unreached(list.Filter(r.Points[:r.Sample.Points[0].Index], func(p history.Point) bool {
 		return weights.LogRatio(r.LogResult(p)-logEvidence, p.LogDensity) > math.Log(estimate.NoticeableMass/2)
-	})
-	for k, logReach := range logReach(r.Sample.Members, history.Normals(suspects)) {
-		// One final draw here would outweigh dozens of the others.
-		if r.LogResult(suspects[k])-logEvidence-logReach > math.Log(0.03) {
-			strays = append(strays, suspects[k])
+	}))
+}
+
+// Unreached returns those of the points at which one final draw would outweigh dozens of the others.
+func (r Run) Unreached(points []history.Point) (unreached []history.Point) {
+	logEvidence := weights.LogMean(r.Sample.LogWeights)
+	for k, logReach := range logReach(r.Sample.Members, history.Normals(points)) {
+		if r.LogResult(points[k])-logEvidence-logReach > math.Log(0.03) {
+			unreached = append(unreached, points[k])
 		}
 	}
-	return strays
+	return unreached
 }
 
 // logReach is the log of the number of draws per volume that the latest rounds looked at.
@@ -63,4 +67,9 @@ func logReach(rounds []*history.Round, normal [][]float64) []float64 {
 		}
 	}
 	return reach
+}
+
+// isBetweenDraws says that a strategy is in the middle of other work, and that the draws alone cannot end the run.
+func (r Run) isBetweenDraws() bool {
+	return !r.IsEnding && r.Last().Unfinished && !r.Last().IsSampled() && !r.hasEnough()
 }

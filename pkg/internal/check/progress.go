@@ -65,12 +65,12 @@ func (r Run) hasStoppedLearning() bool {
 // Mixing finds chains on an emulator that did not forget where they started.
 var Mixing = Check{Name: "mixing", Judge: func(r Run) *Finding {
 	const noticeableMemory = 0.3
-	if !r.hasWeights() || !r.Sample.IsEmulated() || r.Last().Screen.Memory < noticeableMemory {
+	if !r.hasWeights() || !r.Sample.IsEmulated() || r.LastSampled().Screen.Memory < noticeableMemory {
 		return nil
 	}
 	return &Finding{Status: Unreliable, Patience: usualPatience / 3, Warning: fmt.Sprintf(
 		"The chains on the emulator did not forget their starts (correlation %.2f), so there may be modes or long ridges with the wrong weight. "+
-			"Give narrower priors, or compare other seeds.", r.Last().Screen.Memory)}
+			"Give narrower priors, or compare other seeds.", r.LastSampled().Screen.Memory)}
 }}
 
 // Support is for a posterior, and fails the run if no point is possible.

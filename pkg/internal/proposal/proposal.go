@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/knothe-maps/knothe/pkg/internal/flat"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
@@ -22,6 +23,9 @@ type Part struct {
 	Weight float64    `json:"weight"`
 	Map    *layer.Map `json:"map"`
 	Widths []Width    `json:"widths"`
+	// Flat, if set, gives the map's coordinates. LogProb takes normal ones all the same,
+	// but draws are in these, and may lie beyond the prior's bounds.
+	Flat flat.Axes `json:"flat,omitempty"`
 }
 
 // Widened returns the mixture with the given references, or with its own if
@@ -76,7 +80,7 @@ func (p Proposal) locate(points [][]float64, rng *rand.Rand) ([]float64, []place
 	logProbs := slices.Repeat([]float64{math.Inf(-1)}, len(points))
 	places := make([]place, len(points))
 	for k, part := range p {
-		reference, logDet := Transport(part.Map.Pullback, points)
+		reference, logDet := part.pullback(points)
 		logPeaks, terms := make([]float64, len(part.Widths)), make([]float64, len(part.Widths))
 		for w, width := range part.Widths {
 			logPeaks[w] = math.Log(part.Weight*width.Share) + width.logPeak(part.Map.Dim())

@@ -48,3 +48,10 @@ func WithTails(m *layer.Mixture) *layer.Mixture {
 	}
 	return must(layer.NewMixture(append(components, layer.Component{Weight: priorShare * total, Map: MapOf(dim)})...))
 }
+
+// WithoutSoS returns the mixture with only the affine and the triangular layer of each map.
+func WithoutSoS(m *layer.Mixture) *layer.Mixture {
+	return must(layer.NewMixture(list.Map(m.Components(), func(c layer.Component) layer.Component {
+		return layer.Component{Weight: c.Weight, Map: MapOf(m.Dim(), list.First(c.Map.Layers(), 2)...)}
+	})...))
+}

@@ -18,6 +18,7 @@ import (
 const (
 	// A careful fit takes so many times the number of particles, and the last SoS layers more.
 	swarmsPerFit, swarmsPerPolish = 5, 15
+	poorEfficiency                = 0.08
 	// Above these dimensions a map bends only the most informed directions, and a fit is dear.
 	mostBentWhole, mostFittedOften = 12, 20
 )
@@ -67,6 +68,14 @@ func (a annealer) approach(ctx context.Context, m *layer.Mixture) (*layer.Mixtur
 	ess := weights.ESS(smc.LogWeights(s.Particles, 0, 1))
 	if a.beta == a.Base().Level && (ess >= s.Kept*float64(len(s.Particles)) || a.beta == 1 && a.isDear() && ess > 40) {
 		return m, nil
+	}
+	// Every move weighs its particles under the map that they came from, and most of that work is in SoS layers.
+	if plain := proposal.WithoutSoS(m); plain.LayerCount() < m.LayerCount() {
+		s, evaluate = a.swarm(plain, 2)
+	}
+	// An emulator that has just misled a round is not worth following to the end of every ridge.
+	if from := a.Base(); from.Screen != nil && from.Efficiency < poorEfficiency {
+		s.MostRises = min(s.MostRises, 6+a.Dim)
 	}
 	s.Fit = func(ctx context.Context, sample mapfit.Sample, isLast bool) (*layer.Mixture, error) {
 		sample.Rough = true

@@ -36,7 +36,7 @@ func (Leading) batch(seen strategy.Situation) int {
 }
 
 func (l Leading) base(seen strategy.Situation, state *State) (float64, bool) {
-	const poorEfficiency, patience, mostRounds = 0.08, 6, 60
+	const patience, mostRounds = 6, 60
 	from := seen.Base()
 	switch {
 	case from.Screen == nil || from.Efficiency >= poorEfficiency:

@@ -67,8 +67,9 @@ var Finished = check.Check{Name: "search for modes", Judge: func(r check.Run) *c
 		"Run again with a higher max_evaluations (--max-evaluations) to finish it."}
 }}
 
+// isDue leaves it to a strategy that is in the middle of its work to know the modes.
 func isDue(r check.Run) bool {
-	return r.Sample != nil && r.Sample.ESS > 0 && r.Dim <= mostDim && r.Base() == r.LastSampled()
+	return r.Sample != nil && r.Sample.ESS > 0 && r.Dim <= mostDim && r.Base() == r.LastSampled() && !r.Base().Unfinished
 }
 
 // Next implements strategy.Strategy.

@@ -130,7 +130,12 @@ func (s searcher) launch(ctx context.Context) error {
 	if s.Climbs = list.Map(starts, s.climbFrom); emulator != nil {
 		s.Climbs = list.First(s.rehearse(starts, emulator, known), width)
 	}
-	// No emulator has seen the far side of a prior.
+	// No emulator has seen a guess, or the far side of a prior.
+	for _, p := range s.Guesses() {
+		if p.IsPossible() && isNew(p.Z) && !s.isOn(known, p.Z, s.LogResult(p)) {
+			s.Climbs, s.Tried = append(s.Climbs, s.climbFrom(p)), append(s.Tried, p.Z)
+		}
+	}
 	mirrored := list.Filter(modes.Mirrored(s.Target, known, s.Rand), func(z []float64) bool { return isNew(z) && !isInBulk(known, z) })
 	if len(mirrored) > 0 && ablation.Uses(ctx, ablation.MirroredStarts) {
 		for _, z := range list.First(mirrored, width) {

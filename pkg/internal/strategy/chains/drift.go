@@ -1,0 +1,57 @@
+package chains
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/knothe-maps/knothe/pkg/internal/check"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
+)
+
+// Drift compares the final draws with the chains, which need no proposal to be right. It
+// finds chains that stand where the draws do not reach, or that have another mean.
+var Drift = check.Check{Name: "drift", Since: 2, Judge: func(r check.Run) *check.Finding {
+	if r.States[Name] == nil || r.Sample == nil || !r.IsEnding && r.Sample.ESS < float64(r.Wanted.ESS) {
+		return nil
+	}
+	state, err := strategy.StateOf[State](r.History, Name)
+	if err != nil {
+		return &check.Finding{Err: err}
+	}
+	standing, err := state.standing(r.History)
+	if err != nil {
+		return &check.Finding{Err: err}
+	}
+	const patience = 8
+	fault := disagreement(r, list.Pick(r.Points, standing))
+	if fault == "" {
+		return nil
+	}
+	return &check.Finding{Status: check.Unreliable, Patience: patience, Warning: "Markov chains on the model disagree with the final draws: " + fault +
+		". A part of the posterior is missing from one of them. Give narrower priors, or fix parameters that the data leave free."}
+}}
+
+func disagreement(r check.Run, chains []history.Point) string {
+	const mostUnreached, mostErrors = 0.03, 4
+	if !(r.Sample.ESS > 0) || len(chains) == 0 {
+		return ""
+	}
+	if unreached := r.Unreached(chains); float64(len(unreached)) > mostUnreached*float64(len(chains)) {
+		return fmt.Sprintf("%d of %d stand where the draws do not reach, for example at %s", len(unreached), len(chains), r.Describe(unreached[0].X))
+	}
+	w := weights.Normalize(r.Sample.LogWeights)
+	for k, name := range r.Prior.Names() {
+		along := func(p history.Point) float64 { return p.Z[k] }
+		mean, variance := stat.PopMeanVariance(list.Map(r.Sample.Points, along), w)
+		ownMean, ownVariance := stat.PopMeanVariance(list.Map(chains, along), nil)
+		if math.Abs(ownMean-mean) > mostErrors*math.Sqrt(max(variance, ownVariance)*(1/float64(len(chains))+1/r.Sample.ESS)) {
+			return fmt.Sprintf("the means of %s lie %.2g standard deviations apart", name, math.Abs(ownMean-mean)/math.Sqrt(max(variance, ownVariance)))
+		}
+	}
+	return ""
+}

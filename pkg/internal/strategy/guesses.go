@@ -1,0 +1,11 @@
+package strategy
+
+import (
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+)
+
+// Guesses returns the points that were chosen for their own sake, and not as part of a strategy's longer work.
+func (s Situation) Guesses() []history.Point {
+	return history.PointsOf(list.Filter(s.Rounds, func(r *history.Round) bool { return r.Origin == history.Chosen && !r.Unfinished }))
+}

@@ -1,0 +1,145 @@
+package multistart
+
+import (
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/knothe-maps/knothe/pkg/internal/check"
+	"github.com/knothe-maps/knothe/pkg/internal/flat"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/pool"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/weights"
+)
+
+// Need is how much of a search a run calls for.
+type Need int
+
+const (
+	// None leaves the run to the strategies further down the list.
+	None Need = iota
+	// Probe is a few climbs, to see whether a run that seems sound lies far below a better fit.
+	Probe
+	// Full replaces the run's final draws.
+	Full
+)
+
+const (
+	// Above this dimension a search is only for vast priors, since a network serves the others better.
+	mostForAnyPrior = 20
+	// MostDim bounds the cost of a climb's own work, which is cubic in it.
+	MostDim = 64
+	// A round is poor below this efficiency.
+	poorEfficiency = 0.08
+)
+
+// NeedOf reads the signs of a run that tempering on an emulator has led so far.
+func NeedOf(r check.Run) Need {
+	if len(r.Sampled()) == 0 {
+		return None
+	}
+	axes := flat.Of(r.Dim, r.Prior.FromNormal)
+	isFlat := 3*axes.Count() > 2*r.Dim
+	isVast := isFlat && beganCold(r)
+	if r.Dim > mostForAnyPrior && !isVast {
+		return None
+	}
+	// Other priors get as long as the emulator has, less a round.
+	onTheWay, atTheGoal := 5+r.Dim, 6
+	if isFlat {
+		atTheGoal = 3 + r.Dim/16
+	}
+	if isVast {
+		onTheWay = 4
+	}
+	if poor := poorStreak(r); lasts(r, poor, onTheWay) || lasts(r, list.Filter(poor, isFinal), atTheGoal) {
+		return Full
+	}
+	if r.Sample == nil || r.Sample.IsEmulated() || r.Sample.ESS < 100 || !isFlat {
+		return None
+	}
+	switch free := freeParameters(r, axes); {
+	case free >= 2 && hasUnevenWeights(r):
+		return Full
+	case r.Dim >= 5 && (free >= 3 || isVast):
+		return Probe
+	}
+	return None
+}
+
+func isFinal(r *history.Round) bool { return r.Phase == history.Final }
+
+// beganCold says that the likelihood varies over the prior by tens of thousands, as it does where that spans many decades.
+func beganCold(r check.Run) bool {
+	const coldBeta = 1e-4
+	return slices.ContainsFunc(r.Sampled(), func(past *history.Round) bool { return past.Level > 0 && past.Level < coldBeta })
+}
+
+// poorStreak returns the latest rounds in a row that an emulator led poorly.
+func poorStreak(r check.Run) []*history.Round {
+	rounds := r.Sampled()
+	first := len(rounds)
+	for first > 0 && rounds[first-1].Screen != nil && !rounds[first-1].Rushed && rounds[first-1].Efficiency < poorEfficiency {
+		first--
+	}
+	return rounds[first:]
+}
+
+// lasts counts small rounds as parts of one, since they say less.
+func lasts(r check.Run, rounds []*history.Round, count int) bool {
+	return len(rounds) >= count && len(history.PointsOf(rounds)) >= count*(48+8*r.Dim)
+}
+
+// freeParameters counts those with a flat prior of which the final draws still cover much.
+func freeParameters(r check.Run, axes flat.Axes) (count int) {
+	const leastVariance = 0.15
+	w := weights.Normalize(weights.Clip(r.Sample.LogWeights, pool.GoalClip))
+	places := list.Map(r.Sample.Points, func(p history.Point) []float64 { return axes.FromNormal(p.Z) })
+	for k, isFlat := range axes {
+		if isFlat && stat.PopVariance(list.Map(places, func(v []float64) float64 { return v[k] }), w) > leastVariance {
+			count++
+		}
+	}
+	return count
+}
+
+// hasUnevenWeights finds the signs of a ridge that the map has lost: a poor round after sound ones,
+// and in the end a heavy tail, or a map that is no good without its emulator.
+func hasUnevenWeights(r check.Run) bool {
+	const soundEfficiency, leastMapEfficiency = 0.3, 0.5
+	s := r.Sample
+	sound := slices.IndexFunc(s.Finals, func(past *history.Round) bool { return past.Efficiency > soundEfficiency })
+	if sound >= 0 && slices.ContainsFunc(s.Finals[sound:], func(past *history.Round) bool { return past.Efficiency < poorEfficiency }) {
+		return true
+	}
+	return s.ESS >= float64(r.Wanted.ESS) && r.Wanted.Accuracy == 0 &&
+		(s.ParetoK > weights.ParetoLimit(len(s.Points)) || s.MapEfficiency(r.History, r.LastSampled().Map) < leastMapEfficiency)
+}
+
+// Vouched holds back a run that needs a search, and faults one whose draws lie far below the fit that it found.
+var Vouched = check.Check{Name: "best fit", Since: 2, Judge: func(r check.Run) *check.Finding {
+	if r.Sample == nil || !r.IsEnding && r.Sample.ESS < float64(r.Wanted.ESS) {
+		return nil
+	}
+	state, err := strategy.StateOf[State](r.History, Name)
+	switch {
+	case err != nil:
+		return &check.Finding{Err: err}
+	case state.Heaviest != nil:
+		if gap := *state.Heaviest - floats.Max(history.Values(r.Sample.Points)); gap > float64(r.Dim)+10 {
+			return &check.Finding{Status: check.Unreliable, Warning: fmt.Sprintf(
+				"The final draws lie %.4g or more below the best fit in log-likelihood, so they miss the mode that matters. Narrow the priors around that fit.", gap)}
+		}
+	case state.Need == Probe:
+		return &check.Finding{Patience: check.Endless, Warning: "The cap on evaluations cut short the search for a better fit. " +
+			"Run again with a higher max_evaluations (--max-evaluations) to finish it."}
+	case state.Need == Full || !state.IsDone && r.Last().Version > 1 && NeedOf(r) == Full:
+		return &check.Finding{Status: check.Unreliable, Patience: check.Endless, Warning: "The data leave some parameters free, and the draws may have lost a ridge. " +
+			"The search that would tell needs more evaluations."}
+	}
+	return nil
+}}

@@ -1,0 +1,290 @@
+// Package multistart looks for the best fit where tempering fails, as it does on thin
+// ridges under priors of many decades. It runs Levenberg–Marquardt climbs side by side,
+// and starts new ones from the prior and from around the best fits so far.
+package multistart
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/internal/ablation"
+	"github.com/knothe-maps/knothe/pkg/internal/check"
+	"github.com/knothe-maps/knothe/pkg/internal/flat"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/marquardt"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
+	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/target"
+)
+
+const (
+	// Name is the strategy's.
+	Name  = "multistart"
+	phase = "optimise"
+	// abreast is the number of climbs in a round. More would fill a larger pool, but each would know less of the others.
+	abreast = 12
+	// The pull toward the prior's middle keeps parameters in play, and costs a fit about one in the log-likelihood.
+	searchPull, polishPull = 0.3, 0.003
+	// sameLevel is how far apart two heights may lie that are taken for one optimum.
+	sameLevel = 2.0
+	mostFits  = 48
+)
+
+// Strategy ends with a final round from normal densities on the best fits.
+type Strategy struct {
+	// NeedOf is the function of that name, but for tests.
+	NeedOf func(check.Run) Need
+}
+
+// State is the Strategy's.
+type State struct {
+	// Need is that of the search under way, and Before the best log-likelihood when it began.
+	Need      Need    `json:"need,omitempty"`
+	Before    float64 `json:"before,omitempty"`
+	HasProbed bool    `json:"probed,omitempty"`
+	Climbs    []climb `json:"climbs,omitempty"`
+	// Fits are where the best climbs ended, the highest first.
+	Fits    []fit `json:"fits,omitempty"`
+	Started int   `json:"started,omitempty"`
+	// Ended counts the climbs that came to an optimum, and AtTop those on the level of the best.
+	Ended int `json:"ended,omitempty"`
+	AtTop int `json:"at_top,omitempty"`
+	// RecordAt is the number of points when that level was first reached.
+	RecordAt int `json:"record_at,omitempty"`
+	// IsPolishing says that the search is over, and that the one climb takes the best fit to its very top.
+	IsPolishing bool `json:"polishing,omitempty"`
+	IsDone      bool `json:"done,omitempty"`
+	// Heaviest is the log-likelihood of the fit that seemed to hold most mass.
+	Heaviest *float64 `json:"heaviest,omitempty"`
+	// Observational lists the coordinates that changed no prediction at any of the fits.
+	Observational []int `json:"observational,omitempty"`
+}
+
+// climb has the points of its present iteration.
+type climb struct {
+	marquardt.Climb
+	Points []int `json:"points"`
+}
+
+// fit is the last iteration of a climb, whose stencil begins at a point.
+type fit struct {
+	Height        float64 `json:"height"`
+	Point         int     `json:"point"`
+	Observational []int   `json:"observational,omitempty"`
+}
+
+// search is one turn of the Strategy.
+type search struct {
+	strategy.Situation
+	*State
+	objective marquardt.Objective
+	// asked are the places of the next round.
+	asked [][]float64
+}
+
+// Next implements strategy.Strategy.
+func (m Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
+	if state.Need == None && !m.begin(ctx, seen, state) {
+		return nil, nil
+	}
+	s := search{Situation: seen, State: state, objective: marquardt.Objective{Target: seen.Target, Pull: searchPull}}
+	if ablation.Uses(ctx, ablation.FlatCoordinates) {
+		s.objective.Axes = flat.Of(seen.Dim, seen.Prior.FromNormal)
+	}
+	if state.IsPolishing {
+		s.objective.Pull = polishPull
+	}
+	// Near the cap, draws come first. A higher cap takes the search up again.
+	if seen.MustRush(abreast * 2 * seen.Dim) {
+		if state.Need == Probe {
+			return nil, nil
+		}
+		return s.handOver(ctx, true)
+	}
+	if err := s.advance(ctx); err != nil {
+		return nil, err
+	}
+	if state.Need == Probe && state.Started > 0 && len(state.Climbs) == 0 && !s.hasCause() {
+		*state = State{HasProbed: true}
+		return nil, nil
+	}
+	if err := s.launch(ctx); err != nil {
+		return nil, err
+	}
+	if len(s.asked) == 0 {
+		plan, err := s.handOver(ctx, false)
+		*state = State{IsDone: true, Heaviest: state.Heaviest, Observational: s.observational()}
+		return plan, err
+	}
+	d := history.Design{Phase: phase, Aim: seen.Goal(), Map: proposal.Identity(seen.Dim), Origin: history.Chosen, Unfinished: true}
+	return &strategy.Plan{Design: d, Normal: list.Map(s.asked, s.objective.Axes.ToNormal)}, nil
+}
+
+// begin says that a search is needed, and that the cap leaves room for one.
+func (m Strategy) begin(ctx context.Context, seen strategy.Situation, state *State) bool {
+	if state.IsDone || len(seen.Rounds) == 0 || seen.MustRush(abreast*20*seen.Dim) {
+		return false
+	}
+	need := m.NeedOf(seen.Run)
+	if need == None || need == Probe && state.HasProbed || !ablation.Uses(ctx, ablation.Multistart) {
+		return false
+	}
+	*state = State{Need: need, Before: max(seen.Best().LogLikelihood, target.Impossible), RecordAt: len(seen.Points)}
+	return true
+}
+
+// hasCause makes a probe a full search if it found a better fit. Where the data leave much free, it is cause enough that its climbs disagree.
+func (s *search) hasCause() bool {
+	isBetter := s.Best().LogLikelihood > s.Before+sameLevel+float64(s.Dim)/4
+	if isRugged := 2*s.AtTop <= s.Ended; isBetter || isRugged && s.Sample != nil && freeParameters(s.Run, s.objective.Axes) >= 3 {
+		s.Need = Full
+	}
+	return s.Need == Full
+}
+
+func (s *search) ask(c climb, places [][]float64) {
+	for _, place := range places {
+		c.Points, s.asked = append(c.Points, len(s.Points)+s.Pending+len(s.asked)), append(s.asked, place)
+	}
+	s.Climbs = append(s.Climbs, c)
+}
+
+// runsAt returns the points as a climb needs them.
+func (s *search) runsAt(ctx context.Context, indices []int) ([]marquardt.Run, error) {
+	if !s.Holds(indices) {
+		return nil, history.ErrForeign
+	}
+	points := list.Pick(s.Points, indices)
+	predictions, err := s.Predictions(ctx, points)
+	runs, count := make([]marquardt.Run, len(points)), 0
+	for i, p := range points {
+		runs[i].Place = s.objective.Axes.FromNormal(p.Z)
+		if f := predictions[i]; p.Failure == "" && len(f) > 0 && !math.IsNaN(floats.Sum(f)*0) {
+			runs[i].Predictions, count = f, max(count, len(f))
+		}
+	}
+	for i := range runs {
+		if len(runs[i].Predictions) != count {
+			runs[i].Predictions = nil
+		}
+	}
+	return runs, err
+}
+
+// advance tells each climb of its runs, and asks for the next.
+func (s *search) advance(ctx context.Context) (err error) {
+	climbs := s.Climbs
+	runs, next := make([][]marquardt.Run, len(climbs)), make([][][]float64, len(climbs))
+	for k, c := range climbs {
+		if len(c.Place) != s.Dim || len(c.Points) != c.Size() {
+			return history.ErrForeign
+		}
+		if runs[k], err = s.runsAt(ctx, c.Points); err != nil {
+			return err
+		}
+	}
+	before := slices.Clone(climbs)
+	kernel.InChunks(len(climbs), 1, func(k, _ int) { next[k] = s.objective.Advance(&climbs[k].Climb, runs[k]) })
+	s.Climbs = nil
+	for k, c := range climbs {
+		switch {
+		case len(c.Steps) > 0:
+			s.ask(c, next[k])
+		case !c.IsOver && !s.isSpent(c.Heights):
+			s.ask(climb{Climb: c.Climb}, next[k])
+		case c.Height() > target.Impossible:
+			s.keep(fit{Height: c.Height(), Point: c.Points[0], Observational: before[k].Observational})
+		}
+	}
+	return nil
+}
+
+// isSpent says that a climb's last iterations gained next to nothing, or next to none of its depth below the best fit.
+func (s *search) isSpent(heights []float64) bool {
+	const window, mostIterations, leastShare = 4, 100, 0.02
+	if len(heights) <= window {
+		return false
+	}
+	height, leastGain := heights[len(heights)-1], 0.1
+	if s.IsPolishing {
+		leastGain = 0.01
+	} else if len(s.Fits) > 0 {
+		leastGain = max(leastGain, leastShare*(s.Fits[0].Height-height))
+	}
+	return height-heights[len(heights)-1-window] < leastGain || len(heights) > mostIterations || s.Need == Probe && len(heights) > mostIterations/5
+}
+
+func (s *search) keep(f fit) {
+	if s.IsPolishing {
+		return
+	}
+	if s.Ended++; len(s.Fits) == 0 || f.Height > s.Fits[0].Height+sameLevel {
+		s.RecordAt, s.AtTop = len(s.Points), 0
+	}
+	s.Fits = order.FallingBy(append(s.Fits, f), func(f fit) float64 { return f.Height })
+	if f.Height > s.Fits[0].Height-sameLevel {
+		s.AtTop++
+	}
+	s.Fits = list.First(s.Fits, mostFits)
+}
+
+// isOver says that nearly all climbs end on one level, or that many runs have found none higher.
+// One wrong optimum can draw half of all climbs, and the right one a fiftieth.
+func (s *search) isOver() bool {
+	const enoughEnds, nearlyAll, mostPatience = 24, 0.85, 24000
+	isPlain := s.Ended >= enoughEnds && float64(s.AtTop) >= nearlyAll*float64(s.Ended)
+	return isPlain || len(s.Points)-s.RecordAt > min(140*s.Dim*s.Dim+500, mostPatience)
+}
+
+// launch replaces the climbs that have ended.
+func (s *search) launch(ctx context.Context) error {
+	if s.IsPolishing || s.Need == Probe && s.Started > 0 {
+		return nil
+	}
+	if s.isOver() {
+		// Only a climb that may yet set a record is worth waiting for.
+		isHigh := func(c climb) bool { return len(s.Fits) == 0 || c.Height() > s.Fits[0].Height+sameLevel }
+		if slices.ContainsFunc(s.Climbs, isHigh) {
+			return nil
+		}
+		if s.Climbs, s.asked, s.IsPolishing = nil, nil, true; len(s.Fits) > 0 {
+			s.start(s.objective.Axes.FromNormal(s.Best().Z))
+		}
+		return nil
+	}
+	for len(s.Climbs) < abreast && (s.Need == Full || len(s.Climbs) < abreast/2) {
+		place, err := s.nextStart(ctx)
+		if err != nil {
+			return err
+		}
+		s.start(place)
+	}
+	return nil
+}
+
+func (s *search) start(place []float64) {
+	c, places := s.objective.Start(place)
+	s.ask(climb{Climb: c}, places)
+	s.Started++
+}
+
+func (s *search) observational() []int {
+	return list.Filter(order.Natural(s.Dim), func(k int) bool {
+		return len(s.Fits) > 0 && !slices.ContainsFunc(s.Fits, func(f fit) bool { return !slices.Contains(f.Observational, k) })
+	})
+}
+
+// Inputs returns the coordinates that change the predictions, as far as a finished search knows.
+func Inputs(h *history.History) []int {
+	state, _ := strategy.StateOf[State](h, Name) // Next reports a damaged one.
+	if len(state.Observational) >= h.Dim {
+		return order.Natural(h.Dim)
+	}
+	return list.Filter(order.Natural(h.Dim), func(k int) bool { return !slices.Contains(state.Observational, k) })
+}
