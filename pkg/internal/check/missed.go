@@ -69,7 +69,8 @@ func logReach(rounds []*history.Round, normal [][]float64) []float64 {
 	return reach
 }
 
-// isBetweenDraws says that a strategy is in the middle of other work, and that the draws alone cannot end the run.
+// isBetweenDraws says that a strategy is deep in other work, and that the draws alone cannot end the run.
 func (r Run) isBetweenDraws() bool {
-	return !r.IsEnding && r.Last().Unfinished && !r.Last().IsSampled() && !r.hasEnough()
+	const manyRounds = 24
+	return !r.IsEnding && r.Last().Unfinished && r.Last().Index > r.LastSampled().Index+manyRounds && !r.hasEnough()
 }

@@ -39,6 +39,9 @@ func (l Leading) base(seen strategy.Situation, state *State) (float64, bool) {
 	const patience, mostRounds = 6, 60
 	from := seen.Base()
 	switch {
+	case from.Phase == history.Explore && state.Stalls > 1:
+		// Another strategy has taken over from this one's poor rounds, and given up too.
+		return 0, false
 	case from.Screen == nil || from.Efficiency >= poorEfficiency:
 		state.Stalls = 0
 	case len(seen.InPhase(history.Final)) == 1 && !l.HandsOver:
@@ -82,7 +85,7 @@ func (l Leading) step(ctx context.Context, seen strategy.Situation, e *emulate.E
 
 // retreat starts over from the prior, since the emulator may have led the run astray.
 func (l Leading) retreat(ctx context.Context, seen strategy.Situation, state *State) *strategy.Plan {
-	if *state = (State{GaveUp: true}); l.HandsOver {
+	if *state = (State{GaveUp: true}); l.HandsOver || seen.Base().Phase == history.Explore {
 		return nil
 	}
 	return seen.DrawPrior(max(seen.Unexplored(ctx), seen.PlainBatch()))
