@@ -21,6 +21,7 @@ Suites:
   problems  the reference problems, beside other samplers (the default)
   kinds     hard kinds of posterior and of model
   published ODE models from the literature, and ridges
+  few       the reference problems with few runs, for an accuracy
   fields    large problems, beside an ensemble smoother
   modes     random mixtures, to see how often a mode is lost
   maps      what SoS layers add to a map, and how heavy its tails are
@@ -87,6 +88,8 @@ func run() (err error) {
 		return b.kinds(ctx)
 	case "published":
 		return b.published(ctx)
+	case "few":
+		return b.few(ctx)
 	case "fields":
 		return b.fields(ctx)
 	case "modes":
