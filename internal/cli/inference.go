@@ -34,6 +34,9 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 	if !ss.isInterim {
 		meter.reportReuse(len(result.Points) - result.Reused)
 	}
+	if result.Reused > 0 && !ss.isInterim {
+		say(ss.display, "Reused %s of the model, beside %s made for this problem.", human.Count(result.Reused, "earlier run"), human.Int(len(result.Points)-result.Reused))
+	}
 	ss.showOwnWork("results")
 
 	quantities, err := quantitiesOf(ctx, p, result)

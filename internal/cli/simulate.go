@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/knothe-maps/knothe/internal/archive"
 	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/internal/report"
@@ -22,8 +23,9 @@ const noiseStream = "observations"
 
 type simulateFlags struct {
 	site
-	seed seedFlag
-	rows int
+	seed      seedFlag
+	rows      int
+	noRecheck bool
 }
 
 func newSimulate() *cobra.Command {
@@ -42,6 +44,7 @@ With --out the same command again resumes, and a higher -n adds rows.`,
 	}
 	addRowsFlag(command, &f.rows)
 	f.seed.add(command.Flags())
+	command.Flags().BoolVar(&f.noRecheck, "no-recheck", false, "trust the stored runs without running a few of them again")
 	f.addFlags(command, "", "keep the evaluations and a report in this `DIR`, which makes the simulation resumable")
 	return withArguments(command, problemArgument)
 }
@@ -57,7 +60,10 @@ func (f *simulateFlags) run(command *cobra.Command, path string) error {
 	options := infer.Options{Seed: f.seed.or(p.Options.Seed)}
 	return f.perform(command, job{
 		input: path, seed: options.Seed, prefix: "simulations/" + p.RunHash(options), model: modelOf(p, f.slots), tryModel: p.TryModel,
-		work: func(ctx context.Context, ss *session) error { return ss.simulate(ctx, p, f.rows, options) },
+		work: func(ctx context.Context, ss *session) error {
+			request := archive.Request{Problem: p, Options: options, IsSimulation: true, SkipsRecheck: f.noRecheck}
+			return ss.inArchive(ctx, request, func(options infer.Options) error { return ss.simulate(ctx, p, f.rows, options) })
+		},
 	})
 }
 

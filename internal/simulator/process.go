@@ -61,7 +61,7 @@ func startProcess(args []string, dir string, replyLimit int, chatter *chatterLog
 	stderr := &lineWriter{limit: maxChatterBytes, emit: func(line []byte, _ bool) { p.onChatter(line) }}
 	p.cmd.Dir, p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = dir, stdin, stdout, stderr
 	// These two runtimes can be told to flush every line. The user's own setting wins.
-	p.cmd.Env = append([]string{"PYTHONUNBUFFERED=1", "GFORTRAN_UNBUFFERED_PRECONNECTED=y"}, secret.Withhold(p.cmd.Environ())...)
+	p.cmd.Env = append([]string{"PYTHONUNBUFFERED=1", "PYTHONDONTWRITEBYTECODE=1", "GFORTRAN_UNBUFFERED_PRECONNECTED=y"}, secret.Withhold(p.cmd.Environ())...)
 	// A child that outlives the simulator keeps its output open.
 	p.cmd.WaitDelay = time.Second
 	if p.group, err = startGroup(p.cmd); err != nil {

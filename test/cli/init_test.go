@@ -56,7 +56,7 @@ func TestHelpVersionAndCompletion(t *testing.T) {
 	t.Parallel()
 	f := newFolder(t)
 	reference := folder{t, checkout}.read("docs/commands.md")
-	for _, command := range strings.Fields("init check run sample logpdf simulate learn status") {
+	for _, command := range strings.Fields("init check run runs sample logpdf simulate learn status") {
 		help := f.run(0, command, "--help").stdout
 		expectText(t, help, "Examples:\n  coordinator "+command)
 		expectText(t, reference, "## "+command+"\n")

@@ -31,7 +31,7 @@ var Failures = Check{Name: "failures", Judge: func(r Run) *Finding {
 	places := list.Map(examples, func(p history.Point) string { return r.Describe(p.X) })
 	return &Finding{Status: Unreliable, Warning: fmt.Sprintf(
 		"The model failed at %d points, and these failures may hide about %.2g%% of the result, for example at %s (%s). "+
-			"Mend the model there, or set on_failure: reject if such points are impossible.",
+			"Mend the model there, use --retry-failed if the cause has passed, or set on_failure: reject if such points are impossible.",
 		r.Failed, min(99, 100*hidden), strings.Join(places, "; at "), examples[0].Failure)}
 }}
 

@@ -18,6 +18,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/ledger"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/search"
 	"github.com/knothe-maps/knothe/pkg/internal/target"
 )
 
@@ -101,6 +102,9 @@ func (b beginning) plan(ctx context.Context, earlier *earlierRun) ([]round, erro
 	// The run builds on its last round: the earlier posterior if that is near, and else the prior.
 	switch {
 	case isNear:
+		if state, err := strategy.StateOf[search.State](earlier.History, search.Name); err == nil && state.IsDone && len(state.Climbs) == 0 && b.keepsSearch(earlier, draws[0].points) {
+			draws[0].States = map[string]json.RawMessage{search.Name: earlier.States[search.Name]}
+		}
 		return slices.Concat(given, b.otherPoints(earlier, draws), explore, draws), err
 	case earlier.sample != nil && earlier.sample.IsEmulated():
 		return slices.Concat(given, b.otherPoints(earlier, nil), explore), err

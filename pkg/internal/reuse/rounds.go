@@ -164,6 +164,22 @@ func (b beginning) opensNewGround(e *earlierRun) bool {
 	}) > noticeable*draws
 }
 
+// keepsSearch says that the earlier search for modes still holds: the likelihood is the same, and
+// the new prior favours no place much more than it does the earlier posterior.
+func (b beginning) keepsSearch(e *earlierRun, draws []history.Point) bool {
+	const tried, mostFavour = 200, 30
+	if b.Source.Prior == nil || !floats.EqualApprox(e.rescored, history.Values(e.Points), 1e-10) {
+		return false
+	}
+	logFavour := func(z []float64) float64 {
+		before, _ := e.Invert(b.Parameters([][]float64{z})[0])
+		return proposal.LogReference(z) - b.LogJacobian(z) - proposal.LogReference(before) + e.LogJacobian(before)
+	}
+	anywhere := list.Map(proposal.Prior(b.Dim).Sample(tried, b.Rand), logFavour)
+	slices.Sort(anywhere)
+	return anywhere[tried*97/100] < weights.LogMean(list.Map(history.Normals(list.Thin(draws, tried)), logFavour))+math.Log(mostFavour)
+}
+
 // restart serves a model that has changed. It takes a quarter of the usual look at the prior, and then tries
 // the earlier map. If that has lost the posterior, the round is taken back and the run begins as any other.
 func (b beginning) restart(ctx context.Context, e *earlierRun) ([]round, error) {
@@ -174,12 +190,12 @@ func (b beginning) restart(ctx context.Context, e *earlierRun) ([]round, error) 
 	if m == nil {
 		return nil, err
 	}
-	explored, size := max(b.FirstDraws()/4, b.Dim+8), 12+4*b.Dim
+	explored, size := max(b.FirstDraws()/4, b.Dim+8), 8+3*b.Dim
 	if b.Observe == nil {
 		explored = b.Cover() / 4
 	}
 	if !b.IsFrugal() {
-		size *= 3
+		size *= 4
 	}
 	d := history.Design{Phase: "restart", Aim: b.Goal(), Map: m, Proposal: proposal.Searching(m), Tentative: true}
 	return []round{{Plan: *b.DrawPrior(explored)}, {Plan: *b.Draw(d, b.Whole(size))}}, nil
