@@ -27,7 +27,7 @@ func (t turn) draw(ctx context.Context, e *emulator, all paths) (*strategy.Plan,
 	if err != nil {
 		return nil, err
 	}
-	m, err := t.Maps.Fit(ctx, t.sampleOf(visits, all.worth(), start), t.Rand, mapfit.Split, mapfit.Single)
+	m, err := t.Maps.Fit(ctx, t.sampleOf(visits, all.worth(), start), t.Rand, t.recipes()...)
 	if err != nil {
 		return nil, err
 	}
@@ -54,14 +54,22 @@ func (t turn) draw(ctx context.Context, e *emulator, all paths) (*strategy.Plan,
 	return plan, nil
 }
 
+// recipes let a single map challenge the mixture at first, and then now and then.
+func (t turn) recipes() []mapfit.Recipe {
+	if t.draws.Strategy == Name && t.Cycles%3 > 0 {
+		return []mapfit.Recipe{mapfit.Split}
+	}
+	return []mapfit.Recipe{mapfit.Split, mapfit.Single}
+}
+
 // normalMap is the one that users keep, in the prior's normal coordinates. It serves no
 // draws, so it is fitted anew only now and then, and when the run may end.
 func (t turn) normalMap(ctx context.Context, visits [][]float64, worth float64) (*layer.Mixture, error) {
-	mayEnd := t.Sample != nil && t.Sample.ESS > 0.4*float64(t.Wanted.ESS) || t.Room() < 4*t.size()
-	if !mayEnd && t.draws.Strategy == Name && t.Cycles%6 > 0 {
+	mayEnd := t.Sample != nil && t.Sample.ESS > 0.6*float64(t.Wanted.ESS) || t.Room() < 4*t.size()
+	if !mayEnd && t.draws.Strategy == Name && t.Cycles%8 > 0 {
 		return t.draws.Map, nil
 	}
-	return t.Maps.Fit(ctx, t.sampleOf(list.Map(visits, t.axes.ToNormal), worth, t.draws.Map), t.Rand, mapfit.Split, mapfit.Single)
+	return t.Maps.Fit(ctx, t.sampleOf(list.Map(visits, t.axes.ToNormal), worth, t.draws.Map), t.Rand, t.recipes()...)
 }
 
 // sampleOf blurs the places a little, or a chain that stood still would get a part of the map to itself.

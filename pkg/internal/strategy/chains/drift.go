@@ -3,6 +3,7 @@ package chains
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -54,4 +55,15 @@ func disagreement(r check.Run, chains []history.Point) string {
 		}
 	}
 	return ""
+}
+
+// Standing returns the points at which the chains stand, once each. It is empty if they have not moved yet.
+func Standing(h *history.History) []history.Point {
+	state, err := strategy.StateOf[State](h, Name)
+	if err != nil || state.Cycles < 2 {
+		return nil
+	}
+	standing, _ := state.standing(h) // Drift reports a damaged state.
+	slices.Sort(standing)
+	return list.Pick(h.Points, slices.Compact(standing))
 }

@@ -37,11 +37,11 @@ type paths struct {
 	scouts [][]float64
 }
 
-// walk moves every chain on the emulator. Its work grows with the run's length, and never depends on a clock.
+// walk moves every chain on the emulator. The paths are longer when a map is to be fitted to them.
 func (t turn) walk(e *emulator, isLong bool) paths {
 	places, steps := t.places(), min(16*t.Dim, 200)
 	if isLong {
-		steps = min(steps+25*t.Cycles, 500)
+		steps *= 2
 	}
 	// The widths of a defensive proposal are dear, and chains need few.
 	guide := list.Map(t.draws.Proposal.In(nil), func(p proposal.Part) proposal.Part {

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/knothe-maps/knothe/pkg/internal/check"
 	"github.com/knothe-maps/knothe/pkg/internal/flat"
@@ -63,7 +63,7 @@ func NeedOf(r check.Run) Need {
 		return None
 	}
 	switch free := freeParameters(r, axes); {
-	case free >= 2 && hasUnevenWeights(r):
+	case liesFarBelow(r, r.Best().LogLikelihood), free >= 2 && (isThin(r) || hasUnevenWeights(r)):
 		return Full
 	case r.Dim >= 5 && (free >= 3 || isVast):
 		return Probe
@@ -72,6 +72,11 @@ func NeedOf(r check.Run) Need {
 }
 
 func isFinal(r *history.Round) bool { return r.Phase == history.Final }
+
+// liesFarBelow says that no final draw comes near a log-likelihood.
+func liesFarBelow(r check.Run, logLikelihood float64) bool {
+	return logLikelihood > floats.Max(history.Values(r.Sample.Points))+float64(r.Dim)+10
+}
 
 // beganCold says that the likelihood varies over the prior by tens of thousands, as it does where that spans many decades.
 func beganCold(r check.Run) bool {
@@ -94,17 +99,33 @@ func lasts(r check.Run, rounds []*history.Round, count int) bool {
 	return len(rounds) >= count && len(history.PointsOf(rounds)) >= count*(48+8*r.Dim)
 }
 
-// freeParameters counts those with a flat prior of which the final draws still cover much.
+// freeParameters counts those with a flat prior of which the final draws still fill a third. Separate modes do not.
 func freeParameters(r check.Run, axes flat.Axes) (count int) {
-	const leastVariance = 0.15
+	const bins, leastShare = 32, 0.01
 	w := weights.Normalize(weights.Clip(r.Sample.LogWeights, pool.GoalClip))
-	places := list.Map(r.Sample.Points, func(p history.Point) []float64 { return axes.FromNormal(p.Z) })
 	for k, isFlat := range axes {
-		if isFlat && stat.PopVariance(list.Map(places, func(v []float64) float64 { return v[k] }), w) > leastVariance {
+		shares := make([]float64, bins)
+		for i, p := range r.Sample.Points {
+			shares[min(bins-1, int(bins*distuv.UnitNormal.CDF(p.Z[k])))] += w[i]
+		}
+		if isFlat && list.Count(shares, func(share float64) bool { return share > leastShare }) > bins/3 {
 			count++
 		}
 	}
 	return count
+}
+
+// isThin says that the data narrow the prior some thirtyfold for each parameter. Where they leave some free,
+// the posterior is then a ridge whose ends a map in normal coordinates can lose without a sign.
+func isThin(r check.Run) bool {
+	const natsPerParameter = 3.4
+	information := -weights.LogMean(r.Sample.LogWeights)
+	for i, w := range weights.Normalize(r.Sample.LogWeights) {
+		if w > 0 {
+			information += w * r.Sample.Points[i].LogLikelihood
+		}
+	}
+	return information > natsPerParameter*float64(r.Dim)
 }
 
 // hasUnevenWeights finds the signs of a ridge that the map has lost: a poor round after sound ones,
@@ -130,9 +151,9 @@ var Vouched = check.Check{Name: "best fit", Since: 2, Judge: func(r check.Run) *
 	case err != nil:
 		return &check.Finding{Err: err}
 	case state.Heaviest != nil:
-		if gap := *state.Heaviest - floats.Max(history.Values(r.Sample.Points)); gap > float64(r.Dim)+10 {
+		if liesFarBelow(r, *state.Heaviest) {
 			return &check.Finding{Status: check.Unreliable, Warning: fmt.Sprintf(
-				"The final draws lie %.4g or more below the best fit in log-likelihood, so they miss the mode that matters. Narrow the priors around that fit.", gap)}
+				"The final draws lie far below the best fit, whose log-likelihood is %.6g, so they miss the mode that matters. Narrow the priors around that fit.", *state.Heaviest)}
 		}
 	case state.Need == Probe:
 		return &check.Finding{Patience: check.Endless, Warning: "The cap on evaluations cut short the search for a better fit. " +

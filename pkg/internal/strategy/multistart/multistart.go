@@ -123,6 +123,10 @@ func (m Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 		return plan, err
 	}
 	d := history.Design{Phase: phase, Aim: seen.Goal(), Map: proposal.Identity(seen.Dim), Origin: history.Chosen, Unfinished: true}
+	// A run may end with a probe, and keeps its last round's map. A full search has too many rounds to store one with each.
+	if state.Need == Probe {
+		d.Map = seen.Base().Map
+	}
 	return &strategy.Plan{Design: d, Normal: list.Map(s.asked, s.objective.Axes.ToNormal)}, nil
 }
 
