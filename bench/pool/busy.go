@@ -34,8 +34,8 @@ func measureBusy(ctx context.Context, b bench) error {
 
 func measureLarge(ctx context.Context, b bench) error {
 	return b.measurePools(ctx,
-		pool{256, uneven.Model{Median: 500 * time.Millisecond, Sigma: 1}, "{batch: 1024, ess: 20000}"},
-		pool{1000, uneven.Model{Median: 500 * time.Millisecond, Sigma: 1}, "{batch: 4000, ess: 80000}"})
+		pool{256, uneven.Model{Median: 300 * time.Millisecond, Sigma: 1}, "{batch: 1024, ess: 20000}"},
+		pool{1000, uneven.Model{Median: 400 * time.Millisecond, Sigma: 1}, "{batch: 4000, ess: 40000}"})
 }
 
 func (b bench) measurePools(ctx context.Context, pools ...pool) error {

@@ -2,6 +2,7 @@ package queue
 
 import (
 	"bytes"
+	"errors"
 )
 
 // fragmentOverhead is the size of a fragment's head: the number of its reply,
@@ -28,6 +29,13 @@ func (f *fragmenter) next(size int) []byte {
 	return append(b, piece...)
 }
 
+// abandon returns a fragment that gives up the reply, so that the others do not stay in NATS.
+func (f *fragmenter) abandon() []byte {
+	return order.AppendUint32(order.AppendUint32(order.AppendUint64(nil, f.id), f.place), 0)
+}
+
+var errAbandoned = errors.New("the worker has given up the reply")
+
 // assembler joins fragments. Those of one reply arrive in order, though perhaps
 // among others, and a worker that retries starts afresh under a new number.
 type assembler[M any] map[uint64]*assembly[M]
@@ -49,6 +57,8 @@ func (a assembler[M]) add(fragment []byte, message M) (reply []byte, messages []
 	delete(a, id)
 	parts.pieces, parts.messages = append(parts.pieces, r.rest), append(parts.messages, message)
 	switch {
+	case r.err == nil && count == 0:
+		return nil, parts.messages, errAbandoned
 	case r.err != nil || place >= count || int64(place) != int64(len(parts.pieces)-1):
 		return nil, parts.messages, errMalformed
 	case count == 1:

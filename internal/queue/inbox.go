@@ -113,8 +113,10 @@ func (in *inbox) read(m jetstream.Msg) (received, bool) {
 	if err == nil {
 		reply.replyMessage, err = decodeReply(data)
 	}
-	if err != nil {
+	if ignore(err, errAbandoned) != nil {
 		slog.Warn("a worker's reply is dropped", "cause", err)
+	}
+	if err != nil {
 		reply.acknowledge()
 	}
 	return reply, err == nil

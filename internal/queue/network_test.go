@@ -76,6 +76,21 @@ func TestLargeRepliesCrossASlowUplinkOnce(t *testing.T) {
 	g.checkRepeats(t, 0)
 }
 
+func TestReplyThatIsWithdrawnHalfwayLeavesNoFragments(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t)
+	access, carried := throttle(t, c, 50_000)
+	serveModel(t, access, modelOf(t, 1, predicting(newGate(), 1_000_000)))
+	run := start(t, c.config(endless))
+	evaluateInBackground(t, run, points(0, 1))
+	await(t, "some fragments", func() bool { return carried.Load() > 3*firstWindow })
+	run.link.announce(withdrawalSubject, []byte(run.dispatchers[RoleLikelihood].route.taskPrefix()))
+	await(t, "the fragments to go", func() bool {
+		replies, err := run.streams.createOwn(t.Context())
+		return err == nil && replies.CachedInfo().State.Msgs == 0
+	})
+}
+
 func TestServerThatLimitsRequests(t *testing.T) {
 	t.Parallel()
 	c, g := startCluster(t, func(o *server.Options) { o.JetStreamLimits.MaxRequestBatch = 2 }), newGate(0, 1, 2, 3, 4)

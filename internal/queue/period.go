@@ -61,7 +61,7 @@ func (p *period) complete(ctx context.Context) error {
 		if err := cmp.Or(context.Cause(ctx), p.saver.err); err != nil {
 			return err
 		}
-		if p.trouble != nil && p.roster.slots() == 0 && len(p.list.items) > 0 {
+		if p.trouble != nil && p.roster.slots() == 0 && p.list.left > 0 {
 			return p.trouble
 		}
 		p.saver.start()

@@ -35,6 +35,18 @@ func newUplink() *uplink {
 	return &uplink{turn: make(chan struct{}, 1), freed: make(chan struct{}, 1), window: firstWindow}
 }
 
+// send calls publish with as many of the wanted bytes as should arrive in the time allowed.
+func (u *uplink) send(ctx context.Context, wanted int, allowed time.Duration, publish func(size int) error) error {
+	granted, inFlight, err := u.reserve(ctx, wanted)
+	if err != nil {
+		return err
+	}
+	started := time.Now()
+	err = publish(granted)
+	u.release(granted, inFlight, float64(time.Since(started))/float64(allowed), err == nil)
+	return err
+}
+
 // reserve waits for room for some of the wanted bytes. It returns their number,
 // and that of all the bytes on their way.
 func (u *uplink) reserve(ctx context.Context, wanted int) (granted, inFlight int, err error) {
@@ -90,17 +102,12 @@ func (l *link) publishReply(ctx context.Context, r route, reply replyMessage, ac
 	if len(f.rest) <= min(smallReply, limit) {
 		return publish(f.next(limit))
 	}
-	for len(f.rest) > 0 {
-		granted, inFlight, err := l.uplink.reserve(ctx, min(len(f.rest), limit))
-		if err != nil {
-			return err
-		}
-		started := time.Now()
-		err = publish(f.next(granted))
-		l.uplink.release(granted, inFlight, float64(time.Since(started))/float64(min(ackWait/4, longestDelay)), err == nil)
-		if err != nil {
-			return err
-		}
+	var err error
+	for err == nil && len(f.rest) > 0 {
+		err = l.uplink.send(ctx, min(len(f.rest), limit), min(ackWait/4, longestDelay), func(size int) error { return publish(f.next(size)) })
 	}
-	return nil
+	if err != nil && f.place > 0 {
+		l.announce(r.replySubject(), f.abandon())
+	}
+	return err
 }

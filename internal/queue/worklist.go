@@ -2,6 +2,7 @@ package queue
 
 import (
 	"math/rand/v2"
+	"slices"
 	"time"
 )
 
@@ -15,11 +16,14 @@ const (
 
 // worklist keeps track of the items that are not done: each is waiting, or in one task.
 type worklist struct {
-	items map[key]*item
+	left int
 	// Items that were taken back go out before the unsent ones. Both lists may
 	// still hold items that have since been done or adopted.
 	takenBack, unsent []*item
 	tasks             map[uint64]*openTask
+	// byKey is nil until a key comes without an open task, as it would cost a
+	// cheap model more than its evaluations do.
+	byKey map[key]*item
 }
 
 type item struct {
@@ -56,19 +60,32 @@ func newWorklist() *worklist { return &worklist{tasks: map[uint64]*openTask{}} }
 
 // add takes over a submission's inputs, which wait behind all others.
 func (l *worklist) add(s *submission) {
-	if len(l.items) == 0 {
-		l.items, l.unsent = make(map[key]*item, len(s.inputs)), make([]*item, 0, len(s.inputs))
-	}
 	items := make([]item, len(s.inputs))
+	l.unsent = slices.Grow(l.unsent, len(items))
 	for i, input := range s.inputs {
-		// An input that is submitted twice is done twice.
-		for l.items[input.key] != nil {
-			input.key.digest++
-		}
 		items[i] = item{entry: input, submission: s, place: int32(i)}
-		l.items[input.key], l.unsent = &items[i], append(l.unsent, &items[i])
+		if l.unsent = append(l.unsent, &items[i]); l.byKey != nil {
+			l.byKey[input.key] = &items[i]
+		}
 	}
-	s.inputs = nil
+	l.left, s.inputs = l.left+len(items), nil
+}
+
+// find returns an item that is not done, or nil.
+func (l *worklist) find(k key) *item {
+	if l.byKey == nil {
+		l.byKey = make(map[key]*item, l.left)
+		items := slices.Concat(l.takenBack, l.unsent)
+		for _, t := range l.tasks {
+			items = append(items, t.items...)
+		}
+		for _, it := range items {
+			if !it.done {
+				l.byKey[it.key] = it
+			}
+		}
+	}
+	return l.byKey[k]
 }
 
 // waiting is at least the number of items that wait.
@@ -114,7 +131,7 @@ func (l *worklist) adopt(t taskMessage) bool {
 	}
 	var items []*item
 	for _, input := range t.inputs {
-		if it := l.items[input.key]; it != nil {
+		if it := l.find(input.key); it != nil {
 			items = append(items, it)
 		}
 	}
@@ -155,9 +172,16 @@ func (l *worklist) disown(it *item) bool {
 func (l *worklist) settle(reply replyMessage) (fresh []outcome, needless []*openTask) {
 	fresh = make([]outcome, 0, len(reply.outcomes))
 	elapsed := reply.elapsedEach()
+	// The outcomes are in the order of their task's items.
+	var expected []*item
+	if t := l.tasks[reply.task]; t != nil {
+		expected = t.items
+	}
 	for _, result := range reply.outcomes {
-		it := l.items[result.key]
-		if it == nil {
+		var it *item
+		if i := slices.IndexFunc(expected, func(it *item) bool { return it.key == result.key && !it.done }); i >= 0 {
+			it, expected = expected[i], expected[i+1:]
+		} else if it = l.find(result.key); it == nil {
 			continue
 		}
 		if t := it.task; l.finish(it) && t.id != reply.task {
@@ -173,7 +197,8 @@ func (l *worklist) settle(reply replyMessage) (fresh []outcome, needless []*open
 
 func (l *worklist) finish(it *item) (closedTask bool) {
 	it.done = true
-	delete(l.items, it.key)
+	l.left--
+	delete(l.byKey, it.key)
 	return l.disown(it)
 }
 

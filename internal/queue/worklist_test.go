@@ -17,7 +17,12 @@ func listOf(inputs []entry) *worklist {
 // checkBooks checks that each item is waiting, or in a task that is open.
 func checkBooks(t interface{ Fatalf(string, ...any) }, b *worklist) {
 	owned := map[*openTask]int{}
-	for _, it := range b.items {
+	b.find(key{})
+	defer func() { b.byKey = nil }()
+	if len(b.byKey) != b.left {
+		t.Fatalf("%d items are left, and %d are waiting or in a task", b.left, len(b.byKey))
+	}
+	for _, it := range b.byKey {
 		switch {
 		case it.done:
 			t.Fatalf("item %d is done and still listed", it.place)
@@ -38,7 +43,7 @@ func TestEveryItemIsDoneOnceWhateverTheReplies(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		b := listOf(encodePoints(points(0, rapid.IntRange(1, 30).Draw(t, "points"))))
 		var sent []taskMessage
-		outcomes := make([]int, len(b.items))
+		outcomes := make([]int, b.left)
 		publish := func(count int) {
 			if task := b.next(count, maxChunkBytes); len(task.items) > 0 {
 				sent = append(sent, taskMessage{id: task.id, inputs: inputsOf(task.items)})
@@ -73,8 +78,8 @@ func TestEveryItemIsDoneOnceWhateverTheReplies(t *testing.T) {
 		for _, task := range sent {
 			settle(replyMessage{task: task.id, outcomes: task.inputs})
 		}
-		if len(b.items) != 0 || slices.Min(outcomes) != 1 || slices.Max(outcomes) != 1 {
-			t.Fatalf("%d items are left, and the counts of outcomes are %v", len(b.items), outcomes)
+		if b.left != 0 || slices.Min(outcomes) != 1 || slices.Max(outcomes) != 1 {
+			t.Fatalf("%d items are left, and the counts of outcomes are %v", b.left, outcomes)
 		}
 	})
 }
@@ -84,7 +89,7 @@ func TestOnlyThePointThatKillsWorkersIsAbandoned(t *testing.T) {
 	b := listOf(encodePoints(points(0, 10)))
 	var abandoned []int
 	deaths := 0
-	for len(b.items) > 0 {
+	for b.left > 0 {
 		task := b.next(10, maxChunkBytes)
 		id, inputs := task.id, inputsOf(task.items)
 		reply := replyMessage{task: id, outcomes: inputs}
