@@ -36,6 +36,8 @@ func embed(listen string, access Access) (*embedded, error) {
 	options := &server.Options{
 		DontListen: true, NoSigs: true,
 		JetStream: true, JetStreamMaxMemory: embeddedMemory, JetStreamMaxStore: 1,
+		// A host that starts a thousand simulators may stall for longer than the default.
+		WriteDeadline: ownWorkersWait,
 	}
 	if listen != "" {
 		if err := configureListener(options, listen, access); err != nil {
@@ -113,7 +115,8 @@ func isLoopback(host string) bool {
 }
 
 func (e *embedded) connect() (*link, error) {
-	return connect("", "the embedded server", nats.InProcessServer(e.server), nats.Token(e.token))
+	return connect("", "the embedded server", nats.InProcessServer(e.server), nats.Token(e.token),
+		nats.PingInterval(ownWorkersWait), nats.FlusherTimeout(ownWorkersWait))
 }
 
 // url returns the address for outside workers.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strconv"
 	"sync"
@@ -31,6 +32,8 @@ type trial struct {
 	// nats and store are set for a trial on a cluster.
 	nats  *natsServer
 	store string
+	// coordinators has those that the method coordinator has started.
+	coordinators []*process
 }
 
 func newTrial(t *testing.T) *trial {
@@ -60,7 +63,22 @@ func (tr *trial) coordinator(args ...string) *process {
 	if tr.nats != nil {
 		where = []string{"--nats", tr.nats.url, "--store", tr.store}
 	}
-	return tr.with(tr.tally.env("coordinator")...).start("coordinator", slices.Concat([]string{"run", "problem.yaml"}, where, args)...)
+	p := tr.with(tr.tally.env("coordinator")...).start("coordinator", slices.Concat([]string{"run", "problem.yaml"}, where, args)...)
+	tr.coordinators = append(tr.coordinators, p)
+	return p
+}
+
+var saidRechecks = regexp.MustCompile(`Rechecked the stored runs with (\d+) call`)
+
+// rechecks counts the calls with which resumed coordinators tested the stored runs.
+func (tr *trial) rechecks() (calls int) {
+	for _, p := range tr.coordinators {
+		if match := saidRechecks.FindStringSubmatch(p.stderr.String()); match != nil {
+			count, _ := strconv.Atoi(match[1]) // the pattern admits only digits
+			calls += count
+		}
+	}
+	return calls
 }
 
 // likelihoodWorker returns when the worker is ready. Its calls are counted under the name.
@@ -131,6 +149,7 @@ func (tr *trial) finishes(coordinator *process, repeats int) {
 	want := undisturbed(tr.t, 1)
 	tr.checkOutcome("results", want.outcome)
 	calls, points := tr.tally.totals()
+	calls -= tr.rechecks()
 	tr.t.Logf("%d calls, of which the faults caused %d", calls, calls-want.calls)
 	if points != want.points || calls > want.calls+repeats {
 		tr.t.Errorf("the simulator had %d calls at %d points, want at most %d at %d", calls, points, want.calls+repeats, want.points)
