@@ -44,7 +44,7 @@ func NeedOf(r check.Run) Need {
 	}
 	axes := flat.Of(r.Dim, r.Prior.FromNormal)
 	isFlat := 3*axes.Count() > 2*r.Dim
-	isVast := isFlat && beganCold(r)
+	isVast := isFlat && variesVastly(r)
 	if r.Dim > mostForAnyPrior && !isVast {
 		return None
 	}
@@ -78,10 +78,11 @@ func liesFarBelow(r check.Run, logLikelihood float64) bool {
 	return logLikelihood > floats.Max(history.Values(r.Sample.Points))+float64(r.Dim)+10
 }
 
-// beganCold says that the likelihood varies over the prior by tens of thousands, as it does where that spans many decades.
-func beganCold(r check.Run) bool {
-	const coldBeta = 1e-4
-	return slices.ContainsFunc(r.Sampled(), func(past *history.Round) bool { return past.Level > 0 && past.Level < coldBeta })
+// variesVastly says that a tenth of the prior's draws lie a million below the best in log-likelihood, as they do where it spans many decades.
+func variesVastly(r check.Run) bool {
+	values := history.Values(list.Filter(r.PriorDraws(), history.Point.IsPossible))
+	slices.Sort(values)
+	return len(values) > 0 && values[len(values)/10] < values[len(values)-1]-1e6
 }
 
 // poorStreak returns the latest rounds in a row that an emulator led poorly.
@@ -129,7 +130,7 @@ func isThin(r check.Run) bool {
 }
 
 // hasUnevenWeights finds the signs of a ridge that the map has lost: a poor round after sound ones,
-// and in the end a heavy tail, or a map that is no good without its emulator.
+// a map that is no good without its emulator, and in the end a heavy tail.
 func hasUnevenWeights(r check.Run) bool {
 	const soundEfficiency, leastMapEfficiency = 0.3, 0.5
 	s := r.Sample
@@ -137,8 +138,14 @@ func hasUnevenWeights(r check.Run) bool {
 	if sound >= 0 && slices.ContainsFunc(s.Finals[sound:], func(past *history.Round) bool { return past.Efficiency < poorEfficiency }) {
 		return true
 	}
-	return s.ESS >= float64(r.Wanted.ESS) && r.Wanted.Accuracy == 0 &&
-		(s.ParetoK > weights.ParetoLimit(len(s.Points)) || s.MapEfficiency(r.History, r.LastSampled().Map) < leastMapEfficiency)
+	if r.IsFrugal() {
+		return false
+	}
+	mapEfficiency := s.MapEfficiency(r.History, r.LastSampled().Map)
+	if s.ESS < float64(r.Wanted.ESS) {
+		return mapEfficiency < leastMapEfficiency/3
+	}
+	return mapEfficiency < leastMapEfficiency || s.ParetoK > weights.ParetoLimit(len(s.Points))
 }
 
 // Vouched holds back a run that needs a search, and faults one whose draws lie far below the fit that it found.

@@ -84,7 +84,7 @@ func TestALostRidgeCallsForASearch(t *testing.T) {
 	p.Prior = prior
 	for width, isFaulted := range map[float64]bool{1.1: false, 0.4: true} {
 		h := p.History(enginetest.Round{Map: enginetest.Normal(2, 0, width), Size: 20000})
-		f := Vouched.Judge(check.Run{History: h, Sample: estimate.Gather(h, 100), Wanted: check.Goal{ESS: 100}})
+		f := Vouched.Judge(check.Run{History: h, Sample: estimate.Gather(h, 100), Wanted: check.Goal{ESS: 100, MaxEvaluations: 1 << 20}})
 		if (f != nil) != isFaulted || isFaulted && f.Status != check.Unreliable {
 			t.Errorf("a map of width %g got the finding %+v", width, f)
 		}
