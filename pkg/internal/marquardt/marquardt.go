@@ -117,7 +117,7 @@ func (o Objective) Advance(c *Climb, runs []Run) [][]float64 {
 func (c Climb) slopes(runs []Run) kernel.Matrix {
 	slopes := kernel.New(len(c.Place), len(runs[0].Predictions))
 	for i, k := range c.varied() {
-		if neighbour := runs[1+i]; neighbour.Predictions != nil {
+		if neighbour := runs[1+i]; neighbour.Predictions != nil && runs[0].Predictions != nil {
 			floats.Scale(1/(neighbour.Place[k]-runs[0].Place[k]), floats.SubTo(slopes.Row(k), neighbour.Predictions, runs[0].Predictions))
 		}
 	}

@@ -157,7 +157,7 @@ func (s State) standing(h *history.History) ([]int, error) {
 			chains[o.Chain] = o.Point
 		}
 	}
-	if !h.Holds(chains) || !h.Holds(s.Misjudged) {
+	if !h.Holds(chains) || !h.Holds(s.Misjudged) || slices.ContainsFunc(s.Inputs, func(k int) bool { return k < 0 || k >= h.Dim }) {
 		return nil, history.ErrForeign
 	}
 	return chains, nil

@@ -87,11 +87,11 @@ func (t turn) size() int {
 	const parts = 4
 	least := 2 * len(t.Chains)
 	if t.Sample == nil || t.draws.Strategy != Name {
-		return t.BatchOr(least)
+		return t.Whole(least)
 	}
 	draws := list.Count(t.draws.Points, history.Point.IsDraw)
 	efficiency := weights.ClippedESS(t.LogWeights(t.Goal(), t.draws.Points), weights.LightClip) / float64(draws)
-	return t.BatchOr(max(least, int(min(float64(t.Wanted.ESS)/parts/max(efficiency, 1e-3), 1.4*float64(draws), float64(len(t.Points))/8))))
+	return t.Whole(max(least, int(min(float64(t.Wanted.ESS)/parts/max(efficiency, 1e-3), 1.4*float64(draws), float64(len(t.Points))/8))))
 }
 
 // screen draws many candidates, and fills the plan with up to n of them, by chances that follow their weights

@@ -39,7 +39,7 @@ const (
 
 // NeedOf reads the signs of a run that tempering on an emulator has led so far.
 func NeedOf(r check.Run) Need {
-	if len(r.Sampled()) == 0 {
+	if len(r.Sampled()) == 0 || len(r.Points) == 0 || !r.HasPredictions()(r.Best()) {
 		return None
 	}
 	axes := flat.Of(r.Dim, r.Prior.FromNormal)
@@ -165,9 +165,11 @@ var Vouched = check.Check{Name: "best fit", Since: 2, Judge: func(r check.Run) *
 	case state.Need == Probe:
 		return &check.Finding{Patience: check.Endless, Warning: "The cap on evaluations cut short the search for a better fit. " +
 			"Run again with a higher max_evaluations (--max-evaluations) to finish it."}
-	case state.Need == Full || !state.IsDone && r.Last().Version > 1 && NeedOf(r) == Full:
-		return &check.Finding{Status: check.Unreliable, Patience: check.Endless, Warning: "The data leave some parameters free, and the draws may have lost a ridge. " +
-			"The search that would tell needs more evaluations."}
+	case state.Need == Full:
+		return &check.Finding{Status: check.Unreliable, Patience: check.Endless, Warning: "The cap on evaluations cut short the search for the best fit."}
+	case !state.IsDone && r.Last().Version > 1 && NeedOf(r) == Full:
+		return &check.Finding{Status: check.Unreliable, Patience: 2, Warning: "The draws may have lost a ridge or a better fit. " +
+			"The search that would tell needs a higher max_evaluations (--max-evaluations)."}
 	}
 	return nil
 }}

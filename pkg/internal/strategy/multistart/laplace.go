@@ -29,7 +29,7 @@ func (s *search) handOver(ctx context.Context, isRushed bool) (*strategy.Plan, e
 	top := floats.MaxIdx(list.Map(found, func(m modes.Mode) float64 { return m.LogMass }))
 	heaviest := found[top].LogMass
 	if !isRushed {
-		s.Heaviest = &s.Points[s.Fits[top].Point].LogLikelihood
+		s.Heaviest = new(s.Points[s.Fits[top].Point].LogLikelihood)
 	}
 	var inFlat, inNormal []layer.Component
 	for _, mode := range list.Filter(found, func(m modes.Mode) bool { return m.LogMass > heaviest+leastLogShare }) {

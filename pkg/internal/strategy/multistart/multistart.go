@@ -93,6 +93,9 @@ func (m Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	if state.Need == None && !m.begin(ctx, seen, state) {
 		return nil, nil
 	}
+	if slices.ContainsFunc(state.Fits, func(f fit) bool { return !seen.Holds([]int{f.Point}) }) {
+		return nil, history.ErrForeign
+	}
 	s := search{Situation: seen, State: state, objective: marquardt.Objective{Target: seen.Target, Pull: searchPull}}
 	if ablation.Uses(ctx, ablation.FlatCoordinates) {
 		s.objective.Axes = flat.Of(seen.Dim, seen.Prior.FromNormal)
@@ -122,17 +125,17 @@ func (m Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 		*state = State{IsDone: true, Heaviest: state.Heaviest, Observational: s.observational()}
 		return plan, err
 	}
-	d := history.Design{Phase: phase, Aim: seen.Goal(), Map: proposal.Identity(seen.Dim), Origin: history.Chosen, Unfinished: true}
-	// A run may end with a probe, and keeps its last round's map. A full search has too many rounds to store one with each.
-	if state.Need == Probe {
-		d.Map = seen.Base().Map
+	d := history.Design{Phase: phase, Aim: seen.Goal(), Map: seen.Base().Map, Origin: history.Chosen, Unfinished: true}
+	// A run may end with a probe, and keeps its last round's map. A full search has too many rounds to store all of it with each.
+	if state.Need == Full {
+		d.Map = proposal.WithoutSoS(d.Map)
 	}
 	return &strategy.Plan{Design: d, Normal: list.Map(s.asked, s.objective.Axes.ToNormal)}, nil
 }
 
 // begin says that a search is needed, and that the cap leaves room for one.
 func (m Strategy) begin(ctx context.Context, seen strategy.Situation, state *State) bool {
-	if state.IsDone || len(seen.Rounds) == 0 || seen.MustRush(abreast*20*seen.Dim) {
+	if state.IsDone || len(seen.Sampled()) == 0 || seen.MustRush(abreast*20*seen.Dim) {
 		return false
 	}
 	need := m.NeedOf(seen.Run)
@@ -202,7 +205,7 @@ func (s *search) advance(ctx context.Context) (err error) {
 			s.ask(c, next[k])
 		case !c.IsOver && !s.isSpent(c.Heights):
 			s.ask(climb{Climb: c.Climb}, next[k])
-		case c.Height() > target.Impossible:
+		case c.Height() > target.Impossible && s.Points[c.Points[0]].IsPossible():
 			s.keep(fit{Height: c.Height(), Point: c.Points[0], Observational: before[k].Observational})
 		}
 	}

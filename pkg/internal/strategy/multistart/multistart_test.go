@@ -81,7 +81,8 @@ func TestALostRidgeCallsForASearch(t *testing.T) {
 	}
 	// The data say nothing, so a map that is too narrow leaves the weights a heavy tail.
 	p := enginetest.Plain(2, target.Tempering{}, func([]float64) float64 { return 0 })
-	p.Prior = prior
+	p.Prior, p.Observe = prior, func(_, _ []float64) float64 { return 0 }
+	p.Model = func(x []float64) artifact.Evaluation { return artifact.Evaluation{Predictions: x} }
 	for width, isFaulted := range map[float64]bool{1.1: false, 0.4: true} {
 		h := p.History(enginetest.Round{Map: enginetest.Normal(2, 0, width), Size: 20000})
 		f := Vouched.Judge(check.Run{History: h, Sample: estimate.Gather(h, 100), Wanted: check.Goal{ESS: 100, MaxEvaluations: 1 << 20}})
