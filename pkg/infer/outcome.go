@@ -11,6 +11,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/chains"
 	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
@@ -55,10 +56,17 @@ func (r *Result) setDraws(o engine.Outcome, options Options) {
 			s, r.Accuracy, r.DrawsFrom = &estimate.Sample{Points: draws, LogWeights: make([]float64, len(draws))}, accuracy, FromEmulator
 		}
 	}
+	standing := chains.Standing(o.History)
+	if r.Status != Converged && s.ESS < min(100, float64(len(standing))) {
+		s, r.DrawsFrom = &estimate.Sample{Points: standing, LogWeights: make([]float64, len(standing))}, FromChains
+		r.LogEvidence, r.LogEvidenceSE, r.Accuracy = math.NaN(), math.NaN(), math.NaN()
+		r.Warnings = append(r.Warnings, "The weights were too uneven to use, so there is no log evidence, and the draws are where Markov chains stood. "+
+			"They fit the data, but may cover only a part of the posterior.")
+	}
 	r.Draws = s.EqualDraws(options.ESS, rand.New(rand.NewPCG(options.Seed, math.MaxUint64)))
 	logMean := weights.LogMean(s.LogWeights)
 	for i, p := range s.Points {
-		if p.IsDraw() {
+		if p.IsDraw() || r.DrawsFrom == FromChains {
 			r.Points[p.Index].LogWeight = s.LogWeights[i] - logMean
 		}
 	}

@@ -37,6 +37,8 @@ const (
 	FromModel Source = "model"
 	// FromEmulator draws are from an emulator's posterior, whose error the model has measured.
 	FromEmulator Source = "emulator"
+	// FromChains draws are where Markov chains on the model stood, in a run that did not converge.
+	FromChains Source = "chains"
 )
 
 // Result is a posterior, or the prior given an event. A figure that could not
