@@ -83,6 +83,7 @@ func (f *runFlags) run(command *cobra.Command, path string) error {
 	}
 	return f.perform(command, job{
 		input: path, seed: options.Seed, prefix: "runs/" + p.RunHash(options), model: modelOf(p, f.slots), tryModel: p.TryModel, isInterim: f.interim,
+		forbidsCopies: options.MaxEvaluations > 0 || p.IsStochastic,
 		work: func(ctx context.Context, ss *session) error {
 			return ss.inArchive(ctx, request, func(options infer.Options) error { return ss.infer(ctx, p, options) })
 		},

@@ -118,7 +118,7 @@ func TestKilledCoordinatorOnALaptop(t *testing.T) {
 		coordinator.kill()
 	}
 	// Besides the chunks in flight, those that were just being stored are lost.
-	tr.finishes(tr.coordinator(), faults*2*inFlight)
+	tr.finishes(tr.coordinator(), faults*(2*inFlight+rechecked))
 }
 
 // Here the workers and NATS outlive the coordinator, so nothing is repeated.
@@ -134,7 +134,7 @@ func TestKilledCoordinatorOnACluster(t *testing.T) {
 		coordinator.kill()
 		moment.release()
 	}
-	tr.finishes(tr.coordinator(), 0)
+	tr.finishes(tr.coordinator(), faults*rechecked)
 }
 
 // These kills also fall in fits, in writes to the store and in the start-up.

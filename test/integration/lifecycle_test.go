@@ -59,7 +59,7 @@ func TestInterruptedRunKeepsTheEvaluationInFlight(t *testing.T) {
 	coordinator.signal(syscall.SIGINT)
 	coordinator.exits(1, "resume")
 	moment.release()
-	tr.finishes(tr.coordinator(), 0)
+	tr.finishes(tr.coordinator(), rechecked)
 }
 
 func TestCoordinatorSaysWhatItWaitsFor(t *testing.T) {
@@ -129,7 +129,7 @@ func TestFrozenCoordinatorYieldsToItsSuccessor(t *testing.T) {
 	frozen.signal(syscall.SIGCONT)
 	frozen.exits(1, "another coordinator owns this run")
 	late.release()
-	tr.finishes(successor, 2*inFlight)
+	tr.finishes(successor, 2*inFlight+rechecked)
 }
 
 var listeningAt = regexp.MustCompile(`listening for workers url=(\S+)`)

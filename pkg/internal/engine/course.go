@@ -9,6 +9,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/ledger"
+	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/target"
 )
 
@@ -53,12 +54,18 @@ func (c *course) begin(ctx context.Context) (begun []*ledger.Work, err error) {
 		if err != nil {
 			return nil, fmt.Errorf("stored round %d: %w", c.count+1, err)
 		}
+		if r.design.Filler && c.count+1 == c.ledger.Len() {
+			break // The round that it belongs to has yet to be planned.
+		}
 		r.stored.State = nil
 		c.fitToCap(r)
 		if r.work, err = c.ledger.Begin(ctx, c.count, r.stored.Points, r.sent); err != nil {
 			return nil, err
 		}
 		c.open, c.starts, c.latest, begun = append(c.open, r), append(c.starts, c.points), r.design, append(begun, r.work)
+		if n := len(begun); n > 1 && c.open[len(c.open)-2].design.Filler {
+			begun[n-2], begun[n-1] = begun[n-1], begun[n-2]
+		}
 		c.points, c.room = c.points+r.fresh, c.room-r.design.Calls(r.fresh, r.sent-r.fresh)
 	}
 	return begun, nil
@@ -97,14 +104,27 @@ func whole(r *openRound) (int, bool) {
 
 func arrived(r *openRound) (int, bool) { return r.sent, true }
 
-// head is all but the last round's tail, even if that is in. It is nil if there is no tail.
+// head is all but the tail of the last round, or during a search those of its fillers, even if they are in.
+// It is nil if there is no such tail.
 func (c *course) head() part {
-	last := c.open[len(c.open)-1]
-	if last.design.Tail <= 0 || last.design.Tail >= last.fresh {
+	from := len(c.open) - 1
+	for isAhead := true; from > 0; from-- {
+		own, before := c.open[from].design, c.open[from-1].design
+		if own.Origin == history.Chosen {
+			isAhead = own.Ahead
+		}
+		// What a round of the search was planned with stays in view.
+		isSearch := own.Origin == history.Chosen || own.Filler
+		if !isSearch || !before.Filler && (!isAhead || before.Origin != history.Chosen) {
+			break
+		}
+	}
+	tailed := list.Filter(c.open[max(from, 0):], func(r *openRound) bool { return 0 < r.design.Tail && r.design.Tail < r.fresh })
+	if len(tailed) == 0 {
 		return nil
 	}
 	return func(r *openRound) (int, bool) {
-		if r != last {
+		if !slices.Contains(tailed, r) {
 			return whole(r)
 		}
 		return r.fresh - r.design.Tail, r.work.Has(r.fresh - r.design.Tail)
@@ -119,7 +139,15 @@ func (c *course) mostly(slots int) part {
 			return whole(r)
 		}
 		done, _, _ := r.work.Tally()
+		if r.design.Filler {
+			return r.sent, done > 0
+		}
 		_, _, out := c.tally()
+		for _, other := range c.open {
+			if _, _, filling := other.work.Tally(); other.design.Filler {
+				out -= filling
+			}
+		}
 		return r.sent, 2*done > r.sent && 2*out <= 3*slots
 	}
 }

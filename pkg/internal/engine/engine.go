@@ -139,6 +139,10 @@ func (e *engine) planAhead(ctx context.Context) (*strategy.Plan, error) {
 		return nil, nil
 	}
 	plan, err := e.planWith(ctx, part)
+	// Draws that follow a search are sized by what its fillers brought, if those may be enough.
+	if plan != nil && plan.Phase == history.Final && e.run.Pending > 0 && e.run.Sample != nil && e.run.Needed() < e.run.Pending {
+		return nil, err
+	}
 	// Chains name their points by places that the missing ones would shift, and a map needs most of the prior's draws.
 	if plan != nil && e.run.Pending > 0 && (plan.Origin == history.Moved || plan.Phase != history.Explore && e.run.Pending > len(e.run.Points)) {
 		return nil, err
@@ -163,7 +167,7 @@ func (e *engine) planWith(ctx context.Context, p part) (*strategy.Plan, error) {
 
 // canSparePending says that what is still out will not end the run: neither by being enough, nor by failing too.
 func (e *engine) canSparePending() bool {
-	mayBeEnough := e.run.Sample != nil && e.run.Needed() < e.run.Pending
+	mayBeEnough := e.run.Sample != nil && e.run.Needed() < e.run.Pending && !e.run.Last().Unfinished
 	return !mayBeEnough && 2*list.Count(e.run.Points, history.Point.IsPossible) > len(e.run.Points)
 }
 
@@ -191,16 +195,9 @@ func (e *engine) judge(ctx context.Context) (err error) {
 // plan returns nil if the run needs no further round after all, or cannot have one.
 func (e *engine) plan(ctx context.Context) (*strategy.Plan, error) {
 	rng := rand.New(rand.NewPCG(e.Seed, uint64(len(e.run.Rounds))))
-	seen := func() strategy.Situation {
-		s := strategy.Situation{Run: e.run, Verdict: e.verdict, Batch: e.Batch, Seed: e.Seed, Rand: rng, Maps: e.Maps}
-		if e.IsEager {
-			s.LeastBatch = 2 * e.Ledger.Slots()
-		}
-		return s
-	}
 	changed := map[string]json.RawMessage{}
 	for _, s := range e.inTurn() {
-		plan, state, err := s.Next(ctx, seen())
+		plan, state, err := s.Next(ctx, e.situation(rng))
 		if err != nil {
 			return nil, err
 		}
@@ -221,6 +218,14 @@ func (e *engine) plan(ctx context.Context) (*strategy.Plan, error) {
 	return nil, nil
 }
 
+func (e *engine) situation(rng *rand.Rand) strategy.Situation {
+	s := strategy.Situation{Run: e.run, Verdict: e.verdict, Batch: e.Batch, Seed: e.Seed, Rand: rng, Maps: e.Maps}
+	if e.IsEager {
+		s.LeastBatch = 2 * e.Ledger.Slots()
+	}
+	return s
+}
+
 // inTurn puts a strategy that is in the middle of its work first.
 func (e *engine) inTurn() []strategy.Entry {
 	isBusy := func(s strategy.Entry) bool {
@@ -229,9 +234,21 @@ func (e *engine) inTurn() []strategy.Entry {
 	return append(list.Filter(e.Strategies, isBusy), slices.DeleteFunc(slices.Clone(e.Strategies), isBusy)...)
 }
 
+// store appends a plan, after its filler unless a crash has left that in the ledger already.
 func (e *engine) store(ctx context.Context, plan *strategy.Plan) error {
+	filler := fillerFor(plan, e.situation(rand.New(rand.NewPCG(^e.Seed, uint64(e.count)))))
+	if filler != nil && e.Ledger.Len() == e.count {
+		if err := e.append(ctx, filler); err != nil {
+			return err
+		}
+	}
+	plan.Tail, plan.Ahead = tailOf(plan, e.run), e.run.Pending > 0
+	return e.append(ctx, plan)
+}
+
+func (e *engine) append(ctx context.Context, plan *strategy.Plan) error {
 	repeats := list.Pick(e.run.Points, plan.Repeats)
-	plan.Repeats, plan.Tail = list.Map(repeats, e.placeOf), tailOf(plan, e.run)
+	plan.Repeats = list.Map(repeats, e.placeOf)
 	design, err := json.Marshal(plan.Design)
 	if err != nil {
 		return fmt.Errorf("cannot store round %d: %w", e.count+1, err)
@@ -240,19 +257,4 @@ func (e *engine) store(ctx context.Context, plan *strategy.Plan) error {
 		Points: slices.Concat(e.Target.Parameters(plan.Normal), history.Parameters(repeats)),
 		Normal: slices.Concat(plan.Normal, history.Normals(repeats)), State: design,
 	})
-}
-
-// tailOf is the number of a round's last points that the next plan can do without. A pool works on
-// them while it waits for the slowest of the others. It must not depend on the pool, or the draws would.
-func tailOf(plan *strategy.Plan, h check.Run) int {
-	const leastSize, most = 1024, 320
-	switch n := len(plan.Normal); {
-	case plan.Origin != history.Drawn || plan.Unfinished || plan.Rushed || h.IsFrugal():
-	case len(h.Rounds) == 0 && h.Observe == nil && h.Goal().Level == 1 && n >= 256:
-		// All that follows is more of the same.
-		return n * 3 / 4
-	case n >= leastSize:
-		return min(n/4, most)
-	}
-	return 0
 }

@@ -79,6 +79,10 @@ type Design struct {
 
 	// Tail is the number of its last points that the next round may be planned without.
 	Tail int `json:"tail,omitempty"`
+	// Ahead says that it was planned while points were left out.
+	Ahead bool `json:"ahead,omitempty"`
+	// Filler marks final draws that keep a pool busy beside the next round, which is of chosen points.
+	Filler bool `json:"filler,omitempty"`
 	// Reused says that its evaluations were copied from an earlier run.
 	Reused bool `json:"reused,omitempty"`
 
