@@ -33,6 +33,7 @@ const (
 	Multistart         Device = "least squares from many starts"
 	Hops               Device = "starts around the best fits"
 	FlatCoordinates    Device = "flat coordinates"
+	OpenEnds           Device = "paths from a ridge's ends"
 	Guess              Device = "guess"
 	Planes             Device = "planes of an event's margin"
 )

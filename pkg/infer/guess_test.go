@@ -4,6 +4,8 @@ import (
 	"math"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
 
@@ -13,7 +15,8 @@ func TestAGuessLeavesThePosteriorAsItIs(t *testing.T) {
 		Prior:   normalPrior(2, 1),
 		Predict: func(x []float64) ([]float64, error) { return []float64{x[0] * x[0], x[0], x[1]}, nil },
 		Observe: func(_, p []float64) float64 {
-			return -(math.Pow((p[0]-1)/0.05, 2) + math.Pow(p[1]-1, 2) + math.Pow(p[2]/0.3, 2)) / 2
+			misses := []float64{(p[0] - 1) / 0.05, p[1] - 1, p[2] / 0.3}
+			return -floats.Dot(misses, misses) / 2
 		},
 	}
 	for name, guess := range map[string][]float64{"minor mode": {-1, 0}, "far off": {math.NaN(), 40}} {
@@ -29,7 +32,8 @@ func TestAGuessShowsAModeThatNoDrawComesNear(t *testing.T) {
 	// The needle holds about half of the mass.
 	const width = 1e-3
 	problem := infer.Problem{Prior: normalPrior(2, 1), LogLikelihood: func(x []float64) (float64, error) {
-		return math.Log(1 + math.Exp(1-(math.Pow(x[0]-1, 2)+math.Pow(x[1]-1, 2))/(2*width*width))/(width*width)), nil
+		radius := math.Hypot(x[0]-1, x[1]-1) / width
+		return math.Log(1 + math.Exp(1-radius*radius/2)/(width*width)), nil
 	}}
 	result := must(infer.Posterior(t.Context(), problem, infer.Options{Seed: 1, ESS: 600, Guess: []float64{1.001, 0.999}}))
 	if math.Abs(result.LogEvidence-math.Ln2) > 0.1 {

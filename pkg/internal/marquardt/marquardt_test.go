@@ -85,7 +85,9 @@ func TestCurvaturesOfVeryDifferentSizes(t *testing.T) {
 func TestAStraightRidgeIsFlatFromBesideItsCrest(t *testing.T) {
 	// The data fix scale × amount to 0.4%, and the scale acts in the observation model.
 	wide := dist.LogUniform(1e-5, 1e5)
-	o := objectiveOf(t, func(x, predictions []float64) float64 { return -math.Pow((x[0]*predictions[0]-1)/0.004, 2) / 2 }, dist.Scalar("scale", wide), dist.Scalar("amount", wide))
+	o := objectiveOf(t, func(x, predictions []float64) float64 {
+		return squares(x, []float64{(x[0]*predictions[0] - 1) / 0.004})
+	}, dist.Scalar("scale", wide), dist.Scalar("amount", wide))
 	axes, curvatures := o.CurvatureOf([]float64{0.5, -0.499}, func(places [][]float64) [][]float64 {
 		return list.Map(places, func(v []float64) []float64 { return o.parametersAt(v)[1:] })
 	})

@@ -99,7 +99,7 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	t.Cycles++
 	// Near the cap, draws come first.
 	isDrawing := t.HasSpread || t.Room() < 8*len(t.Chains)
-	paths := t.walk(e, isDrawing)
+	paths := t.walk(ctx, e, isDrawing)
 	if isDrawing {
 		return t.draw(ctx, e, paths)
 	}
@@ -167,6 +167,9 @@ func (s State) standing(h *history.History) ([]int, error) {
 func (t turn) hear() (err error) {
 	if t.Chains, err = t.standing(t.History); err != nil {
 		return err
+	}
+	if len(t.Chains)%groupSize != 0 {
+		return history.ErrForeign
 	}
 	t.Accepted += float64(list.Count(t.Offers, func(o offer) bool { return t.Chains[o.Chain] == o.Point }))
 	t.noteMisjudged()

@@ -21,7 +21,7 @@ import (
 // draw returns a final round. The chains' moves ride along at its end, with no weight.
 func (t turn) draw(ctx context.Context, e *emulator, all paths) (*strategy.Plan, error) {
 	plan := &strategy.Plan{Design: history.Design{Phase: history.Final, Aim: t.Goal(), Unfinished: true}}
-	visits := slices.Concat(list.Map(all.chains, func(p path) [][]float64 { return p.visits })...)
+	visits := slices.Concat(list.Map(slices.Concat(all.chains, all.fromEnds), func(p path) [][]float64 { return p.visits })...)
 	list.Shuffle(visits, t.Rand)
 	start, err := layer.NewMixture(list.Map(t.draws.Proposal, func(p proposal.Part) layer.Component { return layer.Component{Weight: p.Weight, Map: p.Map} })...)
 	if err != nil {
@@ -104,7 +104,8 @@ func (t turn) screen(plan *strategy.Plan, e *emulator, n int) (logDensity []floa
 	// Very many candidates are worth the work only if they will nearly do.
 	wantsMore := func() bool {
 		worth, most := weights.ClippedESS(logWeights, pool.GoalClip), min(mostPerPick*n, mostCandidates)
-		return worth < float64(surplus*n) && tries < most && (tries < usualPerPick*n || worth*float64(most)/float64(tries) > float64(n)/3)
+		isEnough := worth > float64(surplus*n) && weights.ESS(logWeights) > float64(n)
+		return !isEnough && tries < most && (tries < usualPerPick*n || worth*float64(most)/float64(tries) > float64(n)/3)
 	}
 	for tries == 0 || wantsMore() {
 		more := list.Filter(inFlat.Sample(batch, t.Rand), func(v []float64) bool { return t.axes.Holds(v) && floats.Norm(v, math.Inf(1)) < e.horizon })

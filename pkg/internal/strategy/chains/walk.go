@@ -1,15 +1,20 @@
 package chains
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/knothe-maps/knothe/internal/ablation"
+	"github.com/knothe-maps/knothe/pkg/internal/flat"
+	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/metropolis"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 )
@@ -17,7 +22,7 @@ import (
 const (
 	// A group of chains shares a processor and a random source.
 	groupSize = 64
-	metrics   = 24
+	metrics   = 30
 	// A path keeps so many places for the map.
 	visitsPerPath = 24
 	// Scouts walk at this temperature, only to teach the emulator what lies beyond the posterior's edge.
@@ -33,12 +38,12 @@ type path struct {
 }
 
 type paths struct {
-	chains []path
-	scouts [][]float64
+	chains, fromEnds []path
+	scouts           [][]float64
 }
 
 // walk moves every chain on the emulator. The paths are longer when a map is to be fitted to them.
-func (t turn) walk(e *emulator, isLong bool) paths {
+func (t turn) walk(ctx context.Context, e *emulator, isLong bool) paths {
 	places, steps := t.places(), min(16*t.Dim, 200)
 	if isLong {
 		steps *= 2
@@ -49,20 +54,47 @@ func (t turn) walk(e *emulator, isLong bool) paths {
 		return p
 	})
 	k := metropolis.Kernel{Guide: guide, Others: slices.Clone(places), Metrics: make([]metropolis.Metric, metrics)}
-	anchors := t.Rand.Perm(len(places))
-	kernel.InChunks(metrics, 1, func(j, _ int) { k.Metrics[j] = e.metricAt(places[anchors[j]]) })
+	spread, ends := list.Pick(places, t.Rand.Perm(len(places))), t.openEnds(ctx)
+	anchors := slices.Concat(list.First(ends, metrics/3), spread)
+	kernel.InChunks(metrics, 1, func(j, _ int) { k.Metrics[j] = e.metricAt(anchors[j]) })
 
-	all := paths{chains: make([]path, len(places)), scouts: list.Pick(places, list.Last(anchors, len(places)/4))}
-	seed := t.Rand.Uint64()
-	kernel.InChunks(len(places)+len(all.scouts), groupSize, func(from, to int) {
-		rng := rand.New(rand.NewPCG(seed, uint64(from)))
-		if from < len(places) {
-			walkGroup(k, e, places[from:to], all.chains[from:to], steps, rng)
-			return
+	all := paths{chains: make([]path, len(places)), scouts: list.Last(spread, groupSize), fromEnds: make([]path, len(ends))}
+	// The guide would only take those at the ends back to the middle.
+	unguided := metropolis.Kernel{Others: k.Others, Metrics: k.Metrics}
+	groups, seed := len(places)/groupSize, t.Rand.Uint64()
+	kernel.InChunks(groups+2, 1, func(g, _ int) {
+		switch rng, from := rand.New(rand.NewPCG(seed, uint64(g))), g*groupSize; g {
+		case groups:
+			k.Walk(all.scouts, steps/3, func(at [][]float64) []float64 { return e.logDensities(scoutBeta, at) }, rng, func(int, []float64) {})
+		case groups + 1:
+			walkGroup(unguided, e, ends, all.fromEnds, steps, rng)
+		default:
+			walkGroup(k, e, places[from:from+groupSize], all.chains[from:from+groupSize], steps, rng)
 		}
-		k.Walk(all.scouts[from-len(places):to-len(places)], steps/3, func(at [][]float64) []float64 { return e.logDensities(scoutBeta, at) }, rng, func(int, []float64) {})
 	})
+	for _, p := range all.fromEnds {
+		all.scouts = append(all.scouts, p.stop)
+	}
 	return all
+}
+
+// openEnds returns a group of good fits from the outermost along each coordinate, except where a bound is in the way.
+// A thin arm of the posterior has too few chains to explore it, or to be seen by a map. Paths from these make up for that.
+func (t turn) openEnds(ctx context.Context) (ends [][]float64) {
+	const mostPoints, outermost, nearBound = 6000, 40, 0.9 * flat.Bound
+	lowest := t.lowestTypical()
+	places := t.placesOf(list.Last(list.Filter(t.Points, func(p history.Point) bool { return p.LogLikelihood > lowest }), mostPoints))
+	for k := range t.Dim {
+		rising := list.Pick(places, order.Rising(list.Map(places, func(v []float64) float64 { return v[k] })))
+		for _, end := range [][][]float64{list.First(rising, outermost), list.Last(rising, outermost)} {
+			ends = append(ends, list.Filter(end, func(v []float64) bool { return !t.axes.Has(k) || math.Abs(v[k]) < nearBound })...)
+		}
+	}
+	if len(ends) == 0 || !ablation.Uses(ctx, ablation.OpenEnds) {
+		return nil
+	}
+	list.Shuffle(ends, t.Rand)
+	return list.First(ends, groupSize)
 }
 
 // walkGroup stops half of the paths early, since a poor emulator is right only nearby.
