@@ -3,6 +3,7 @@ package problem
 import (
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/knothe-maps/knothe/internal/expr"
 	"github.com/knothe-maps/knothe/internal/input"
@@ -27,6 +28,7 @@ func (l *loader) readGuess() error {
 	}
 	guess, bounds := slices.Repeat([]float64{math.NaN()}, len(names)), l.problem.Parameters.bounds()
 	for _, entry := range entries {
+		entry.key = strings.ReplaceAll(entry.key, "`", "")
 		values, err := l.guessed(entry, len(places[entry.key]))
 		if err != nil {
 			return err
