@@ -30,7 +30,7 @@ func TestItFindsTheModeThatTheMapLacks(t *testing.T) {
 		config.Checks = append(config.Checks, search.Finished)
 		o := enginetest.Run(t, config)
 		enginetest.ExpectEvidence(t, o, c.LogEvidence()+math.Log(modes))
-		if spent := len(history.PointsOf(o.InPhase(search.Name))); spent > 200*int(modes*modes) {
+		if spent := len(history.PointsOf(o.InPhase(search.Name))); spent > 800 {
 			t.Errorf("%g modes: the search took %d evaluations", modes, spent)
 		}
 	}
