@@ -87,10 +87,11 @@ func resume(seen strategy.Situation, state State) (*smc.Sampler, error) {
 
 // start resamples the last level whose draws were sound. Those after it are where the weights failed.
 func start(seen strategy.Situation, size int) (level float64, m *layer.Mixture, points []history.Point) {
-	sound, latest := seen.Rounds[0], seen.Base().Level
+	sound, latest := seen.Sampled()[0], seen.Base().Level
 	drawn := list.Filter(seen.Rounds, func(r *history.Round) bool { return r.Origin == history.Drawn && r.Ceiling == nil })
 	for _, past := range drawn {
-		if past.Level < latest && past.Efficiency > 0.1 {
+		// The copies of a handful of points would never spread out again.
+		if past.Level < latest && past.Efficiency > 0.1 && past.Efficiency*float64(len(past.Points)) > float64(2*seen.Dim) {
 			sound = past
 		}
 	}
