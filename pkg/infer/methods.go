@@ -75,7 +75,7 @@ func automaticMethod(o Options, dim int, predicts bool) method {
 			strategy.Named("adaptive", adaptive.Strategy{}),
 			strategy.Named("particles", particles.Strategy{}),
 		}),
-		checks:      checksWith(o, automaticAdvice, append(checks, check.Bounds)...),
+		checks:      checksWith(o, automaticAdvice, append(checks, check.SmallSearch, check.Bounds)...),
 		widensTails: true,
 	}
 }

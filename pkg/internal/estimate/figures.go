@@ -25,7 +25,8 @@ func (s *Sample) LogEvidence() (estimate, se float64) {
 	if s.IsEmulated() {
 		return math.NaN(), math.NaN()
 	}
-	variance := weights.RelativeVariance(s.LogWeights)
+	// Points that only ride along in a final round are no part of the sample's scatter.
+	variance := max(0, 1/s.ESS-1/float64(list.Count(s.Points, history.Point.IsDraw)))
 	for _, member := range s.Members {
 		if share := float64(len(member.Points)) / float64(len(s.Points)); member.Screen != nil {
 			variance += share * share * member.Screen.Variance

@@ -75,6 +75,16 @@ func NewCautiousClimb(start []float64) Climb {
 	return Climb{Stage: Stepping, Centre: start, Height: noHeight, Steps: [][]float64{start}}
 }
 
+// NewSurvey is a cautious climb from a supposed mode, which also asks for a step along each of its axes.
+func NewSurvey(m *Mode) Climb {
+	const length = 2
+	c := NewCautiousClimb(m.Centre)
+	for _, axis := range m.Axes.AllRows() {
+		c.Steps = append(c.Steps, floats.AddScaledTo(make([]float64, len(axis)), m.Centre, length, axis))
+	}
+	return c
+}
+
 // CloudSize is the number of points in the stage Fitting.
 func CloudSize(dim int) int { return quadraticTerms(dim) + dim + 2 }
 

@@ -171,3 +171,30 @@ func isUniform(t target.Target, z []float64, k int) bool {
 	low, high := t.ParameterAt(z, k, math.Inf(-1)), t.ParameterAt(z, k, math.Inf(1))
 	return math.Abs((t.ParameterAt(z, k, -1)-low)/(high-low)-normal.Survival(1)) < 1e-6
 }
+
+// LieApart says that a mixture has a heavy component far from all others, and so is not just following one bent mode.
+func LieApart(m *layer.Mixture) bool {
+	const heavy, far = 0.05, 6
+	components, centres := m.Components(), proposal.Centres(m)
+	return len(components) > 1 && slices.ContainsFunc(order.Natural(len(components)), func(k int) bool {
+		others, err := layer.NewMixture(slices.Delete(slices.Clone(components), k, k+1)...)
+		return err == nil && min(components[k].Weight, 1-components[k].Weight) > heavy && proposal.Radii(others, centres[k:k+1])[0] > far
+	})
+}
+
+// IsApart says that a valley lies between a point and the best one: the points nearest to
+// some place on the line between them are all lower than it is.
+func IsApart(h *history.History, p history.Point) bool {
+	const neighbours = 3
+	points, best := history.PointsOf(h.Sampled()), h.Best()
+	places := history.Parameters(points)
+	w, ok := weights.Whiten(history.Parameters(h.PriorDraws()), nil)
+	if !ok {
+		return true
+	}
+	places, ends := w.Apply(places), w.Apply([][]float64{p.X, best.X})
+	return slices.ContainsFunc([]float64{0.25, 0.5, 0.75}, func(share float64) bool {
+		between := floats.AddScaledTo(make([]float64, h.Dim), ends[0], share, floats.SubTo(make([]float64, h.Dim), ends[1], ends[0]))
+		return !slices.ContainsFunc(nearest.To(between, places, neighbours), func(n nearest.Neighbour) bool { return points[n.Index].LogLikelihood >= p.LogLikelihood })
+	})
+}

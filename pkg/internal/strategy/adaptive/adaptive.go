@@ -22,7 +22,7 @@ const (
 	patienceWithStalls = 4
 	// poorEfficiency marks a map that lacks a part of its target.
 	poorEfficiency = 0.2
-	// A map that Markov chains made is better than one from a pool that is worth less than this.
+	// A map that Markov chains made is better than one from a pool that is worth less than this, until so many draws show it poor.
 	leastAfterChains = 256
 )
 
@@ -61,7 +61,8 @@ func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State)
 		*state = State{GaveUpAt: len(seen.Rounds)}
 		return nil, nil
 	}
-	if seen.MovedRounds() == 0 || d.Ceiling != nil || p.ESS(d.Aim, p.Clip(d.Aim)) >= leastAfterChains {
+	hasProvedPoor := seen.Sample != nil && seen.Sample.Spent >= leastAfterChains && seen.Sample.Efficiency < poorEfficiency
+	if seen.MovedRounds() == 0 || hasProvedPoor || d.Ceiling != nil || p.ESS(d.Aim, p.Clip(d.Aim)) >= leastAfterChains {
 		var err error
 		if d.Map, err = p.Fit(ctx, seen.Maps, d.Aim, d.Map, seen.Rand); err != nil {
 			return nil, err

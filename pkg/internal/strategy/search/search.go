@@ -47,6 +47,8 @@ type State struct {
 	Found []modes.Mode `json:"found,omitempty"`
 	// Tried are the points that climbs have started from.
 	Tried [][]float64 `json:"tried,omitempty"`
+	// Hills are where the emulator promised a mode that the model did not show.
+	Hills [][]float64 `json:"hills,omitempty"`
 	// Waves counts them all, and Fruitless those since the last that found a heavy mode.
 	Waves     int `json:"waves,omitempty"`
 	Fruitless int `json:"fruitless,omitempty"`

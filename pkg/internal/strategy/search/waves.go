@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/internal/ablation"
+	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/internal/emulate"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
@@ -91,10 +92,29 @@ func (s searcher) climbFrom(p history.Point) modes.Climb { return modes.ClimbFro
 
 func (s searcher) knowsSeveral() bool { return len(s.Base().Map.Components())+len(s.Found) > 1 }
 
+// isSparing says that each climb would cost a frugal run a good part of its budget, and that nothing hints at a second mode.
+func (s searcher) isSparing() bool {
+	return s.IsFrugal() && s.Observe == nil && len(s.Found) == 0 && !modes.LieApart(s.Base().Map)
+}
+
+// learnsHills says that the emulator has so few points that its hills may stand some way off the model's.
+// The model then runs around each, and the emulator learns from that and climbs again.
+func (s searcher) learnsHills() bool { return s.IsFrugal() && s.Observe != nil }
+
+// reconsider has the next wave start from a hill that proved too low.
+func (s searcher) reconsider(hill []float64) {
+	const mostWavesForHills = 7
+	if s.learnsHills() && s.Waves < mostWavesForHills {
+		s.Hills, s.Fruitless = append(s.Hills, hill), min(s.Fruitless, 1)
+	}
+}
+
 // wantsWave says that a recent one found a heavy mode. Several modes are worth a further try.
 func (s searcher) wantsWave() bool {
 	patience := 2
-	if s.knowsSeveral() {
+	if s.isSparing() {
+		patience--
+	} else if s.knowsSeveral() {
 		patience++
 	}
 	return s.Waves < mostWaves && s.Fruitless < patience
@@ -126,9 +146,16 @@ func (s searcher) launch(ctx context.Context) error {
 	starts := slices.Concat(peaks, modes.FindOutliers(s.History, known, s.Rand).Starts(most-len(peaks), s.Tried, func(p history.Point) bool {
 		return isEligible(p) && !slices.Contains(history.Indices(peaks), p.Index)
 	}))
+	// A shape that took tempering has outliers of its own, so only those beyond a valley count.
+	if s.isSparing() && slices.ContainsFunc(s.Rounds, func(r *history.Round) bool { return 0 < r.Level && r.Level < 1 }) {
+		starts = list.First(list.Filter(starts, func(p history.Point) bool { return modes.IsApart(s.History, p) }), 2)
+	}
 	s.Tried = append(s.Tried, history.Normals(starts)...)
 	if s.Climbs = list.Map(starts, s.climbFrom); emulator != nil {
-		s.Climbs = list.First(s.rehearse(starts, emulator, known), width)
+		for _, z := range s.Hills {
+			starts = append(starts, history.Point{Z: z, LogPrior: proposal.LogReference(z), Evaluation: artifact.Evaluation{LogLikelihood: math.Inf(-1)}})
+		}
+		s.Climbs, s.Hills = list.First(s.rehearse(starts, emulator, known), width), nil
 	}
 	// No emulator has seen a guess, or the far side of a prior.
 	for _, p := range s.Guesses() {
@@ -152,6 +179,9 @@ func (s searcher) train(ctx context.Context) (*emulate.Emulator, error) {
 	usable := s.trainer.Usable(s.History)
 	if len(usable) == 0 || !ablation.Uses(ctx, ablation.EmulatedSearch) {
 		return nil, nil
+	}
+	if s.learnsHills() {
+		usable = append(usable, list.Filter(history.PointsOf(s.InPhase(Name)), s.HasPredictions())...)
 	}
 	return s.trainer.Train(ctx, s.Maps.Fitter, emulate.Everywhere(s.History, usable, s.Rand), nil)
 }
@@ -182,6 +212,9 @@ func (s searcher) rehearse(starts []history.Point, e *emulate.Emulator, known *l
 			kept = append(kept, modes.NewCautiousClimb(c.Centre))
 			if i := slices.IndexFunc(starts, func(p history.Point) bool { return slices.Equal(p.Z, c.Centre) }); i >= 0 {
 				kept[len(kept)-1] = s.climbFrom(starts[i])
+			}
+			if s.learnsHills() {
+				kept[len(kept)-1] = modes.NewSurvey(c.Mode)
 			}
 		} else if s.knowsSeveral() && len(kept) == 0 {
 			kept = append(kept, modes.NewClimb(c.Centre))
@@ -250,8 +283,9 @@ func (s searcher) review(c *modes.Climb, best float64) {
 	isHigh := depth < float64(s.Dim)+7
 	switch {
 	case c.Fits == 0:
-		if depth > 5*(float64(s.Dim)+7) {
+		if depth > 5*(float64(s.Dim)+7) || s.learnsHills() && !isHigh {
 			c.Stage = modes.Failed
+			s.reconsider(c.Centre)
 		}
 	case c.Fits < mostFits && c.Gain > 0.3 && (isHigh || c.Gain > 0.4*depth):
 	case isHigh && c.Fits == 1: // the first cloud did not have the mode's shape
