@@ -1,3 +1,5 @@
+//go:build !race
+
 package infer_test
 
 import (

@@ -30,8 +30,8 @@ type method struct {
 	bridge     target.Bridge
 	strategies []strategy.Entry
 	checks     []check.Check
-	// widensTails gives the result's map heavier tails than the fitted ones.
-	widensTails bool
+	// isAutomatic marks a posterior whose rounds the run chooses. It plans ahead, and its map gets heavier tails than the fitted ones.
+	isAutomatic bool
 }
 
 var handlers = slices.Concat(mapfit.Handlers, emulate.Handlers, neural.Handlers, chains.Handlers)
@@ -76,7 +76,7 @@ func automaticMethod(o Options, dim int, predicts bool) method {
 			strategy.Named("particles", particles.Strategy{}),
 		}),
 		checks:      checksWith(o, automaticAdvice, append(checks, check.SmallSearch, check.Bounds)...),
-		widensTails: true,
+		isAutomatic: true,
 	}
 }
 
@@ -91,7 +91,7 @@ func stochasticMethod(o Options) method {
 			strategy.Named("particles", particles.Strategy{}),
 		},
 		checks:      checksWith(o, advice, check.Support, check.Bounds),
-		widensTails: true,
+		isAutomatic: true,
 	}
 }
 

@@ -27,7 +27,7 @@ func (m method) resultOf(ctx context.Context, o engine.Outcome, options Options)
 		}),
 	}
 	// A run that the first release finished keeps the map that it had.
-	if m.widensTails && o.LastSampled().Version > 1 && o.Last().Origin != history.Emulated {
+	if m.isAutomatic && o.LastSampled().Version > 1 && o.Last().Origin != history.Emulated {
 		result.Map = proposal.WithTails(result.Map)
 	}
 	if options.HeldPredictions > 0 {

@@ -119,7 +119,7 @@ func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Out
 	config := engine.Config{
 		Target: target.New(problem.Prior, m.bridge, problem.Observe), Strategies: m.strategies, Checks: m.checks,
 		Wanted: check.Goal{ESS: o.ESS, Accuracy: o.Accuracy, MaxEvaluations: cmp.Or(o.MaxEvaluations, math.MaxInt)},
-		Batch:  o.Batch, Seed: o.Seed, Ledger: stored, IsEager: o.Eager,
+		Batch:  o.Batch, Seed: o.Seed, Ledger: stored, PlansAhead: m.isAutomatic, IsEager: o.Eager && m.isAutomatic,
 		Maps: mapfit.Client{Fitter: fitterOf(o), Alpha: defaultAlpha, Degree: o.Degree},
 	}
 	config.Target.IsRandom = problem.Stochastic
@@ -135,7 +135,7 @@ func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Out
 	if err := stored.Claim(ctx, problem.Version); err != nil {
 		return engine.Outcome{}, err
 	}
-	if stored.Len() == 0 && m.bridge.Goal() == 1 && !problem.Stochastic && len(o.Schedule) == 0 {
+	if stored.Len() == 0 && m.isAutomatic && !problem.Stochastic {
 		if err := reuse.Begin(ctx, config, o.Earlier.source()); err != nil {
 			return engine.Outcome{}, err
 		}

@@ -14,7 +14,7 @@ func tailOf(plan *strategy.Plan, h check.Run) int {
 	const leastSize = 1000
 	switch n := len(plan.Normal); {
 	case plan.Origin != history.Drawn || plan.Unfinished || plan.Rushed || h.IsFrugal():
-	case len(h.Rounds) == 0 && h.Observe == nil && h.Goal().Level == 1 && n >= 256:
+	case len(h.Rounds) == 0 && h.Observe == nil && n >= 256:
 		// All that follows is more of the same.
 		return n * 3 / 4
 	case n >= leastSize:

@@ -34,7 +34,9 @@ type Config struct {
 	Seed       uint64
 	Ledger     *ledger.Ledger
 	Maps       mapfit.Client
-	// IsEager plans from whichever points have arrived, once a pool is about to run dry.
+	// PlansAhead says that the strategies can plan while some points are out.
+	PlansAhead bool
+	// IsEager then plans from whichever points have arrived, once a pool is about to run dry.
 	IsEager bool
 	// Watch, if set, hears of every stored group of evaluations, and when planning begins.
 	Watch func(Progress)
@@ -131,6 +133,9 @@ func (e *engine) advance(ctx context.Context) error {
 
 // planAhead returns a round that is planned while the last one's tail is out, or nil if all must be in first.
 func (e *engine) planAhead(ctx context.Context) (*strategy.Plan, error) {
+	if !e.PlansAhead {
+		return nil, nil
+	}
 	part := e.head()
 	if slots := e.Ledger.Slots(); e.IsEager && slots > 0 {
 		part = e.mostly(slots)
@@ -236,6 +241,9 @@ func (e *engine) inTurn() []strategy.Entry {
 
 // store appends a plan, after its filler unless a crash has left that in the ledger already.
 func (e *engine) store(ctx context.Context, plan *strategy.Plan) error {
+	if !e.PlansAhead {
+		return e.append(ctx, plan)
+	}
 	filler := fillerFor(plan, e.situation(rand.New(rand.NewPCG(^e.Seed, uint64(e.count)))))
 	if filler != nil && e.Ledger.Len() == e.count {
 		if err := e.append(ctx, filler); err != nil {

@@ -65,6 +65,7 @@ func onPool(t *testing.T, config engine.Config, isSlow func(int, []float64) bool
 
 func TestPlanningWithoutATailGivesTheDrawsOfOneSlot(t *testing.T) {
 	config := sharp.Plain().Config(t, 500, strategy.Named("explore", explore.Strategy{Covers: true}), strategy.Named("final", enginetest.Fixed{Map: sharp.Posterior(1)}))
+	config.PlansAhead = true
 	alone, pooled := enginetest.Run(t, config), onPool(t, config, func(index int, _ []float64) bool { return index >= 200 })
 	sharp.Expect(t, pooled)
 	if !reflect.DeepEqual(alone.Points, pooled.Points) {
@@ -74,7 +75,7 @@ func TestPlanningWithoutATailGivesTheDrawsOfOneSlot(t *testing.T) {
 
 func TestAnEagerRunWeighsItsSlowPointsToo(t *testing.T) {
 	config := sharp.Plain().Config(t, 1000, strategy.Named("final", enginetest.Fixed{Map: sharp.Posterior(1)}))
-	config.IsEager = true
+	config.PlansAhead, config.IsEager = true, true
 	isSlow := func(_ int, x []float64) bool { return x[0] > sharp.Mean()+sharp.SD()/2 }
 	o := onPool(t, config, isSlow)
 	sharp.Expect(t, o)
