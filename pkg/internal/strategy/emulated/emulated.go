@@ -85,10 +85,10 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	return screen(seen, *d, n, e, state.Stalls), nil
 }
 
-// retreat gives an emulator that has had few points as many again, before it is given up.
+// retreat gives an emulator that has had few points half as many again, before it is given up.
 func (s Strategy) retreat(ctx context.Context, seen strategy.Situation, state *State) *strategy.Plan {
 	if lacksDraws(seen) {
-		return seen.DrawPrior(len(seen.PriorDraws()))
+		return seen.DrawPrior(len(seen.PriorDraws()) / 2)
 	}
 	return s.Trust.retreat(ctx, seen, state)
 }

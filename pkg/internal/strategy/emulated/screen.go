@@ -38,7 +38,7 @@ var (
 	onTheWay = screening{widen: proposal.Searching, loose: 2, blind: 0.1, surplus: 0.7}
 	final    = screening{widen: proposal.Defensive, loose: 0.08, blind: 0.01, surplus: 2}
 	// A test cannot see mass that the emulator lacks, except by its wider draws.
-	testing = screening{widen: proposal.Defensive, loose: 0.3, blind: 0.03, surplus: 2}
+	testing = screening{widen: proposal.Defensive, loose: 0.2, blind: 0.03, surplus: 2}
 )
 
 // screen draws many candidates, and picks n of them with chances that follow
@@ -61,6 +61,11 @@ func screen(seen strategy.Situation, d history.Design, n int, e *emulate.Emulato
 		floats.Add(logOdds, estimate.LogShortfall(seen.History, d.Map, seen.Wanted.ESS, candidates))
 	}
 	odds, count := weights.Normalize(logOdds), float64(len(candidates))
+	var own emulation
+	if draws > 0 {
+		own = newEmulation(seen, candidates, logProposal, logWeights)
+		floats.AddScaled(odds, leverageOdds, own.leverages())
+	}
 	floats.Scale(0.4, logOdds)
 	floats.AddScaled(odds, s.loose, weights.Normalize(logOdds))
 	floats.AddConst((s.blind+0.05*float64(min(stalls, 4)))/count, odds)
@@ -77,10 +82,8 @@ func screen(seen strategy.Situation, d history.Design, n int, e *emulate.Emulato
 	picked := weights.Resample(chances, n, seen.Rand)
 	logDensity := list.Map(picked, func(i int) float64 { return logProposal[i] + math.Log(chances[i]*count/float64(n)) })
 	d.Screen = &history.Screen{Candidates: len(candidates), LogDensity: kernel.Wrap(1, n, logDensity), Variance: variance}
-	if ess := weights.ESS(logWeights); draws > 0 && ess > 0 {
-		own := list.Pick(candidates, weights.Resample(weights.Normalize(logWeights), draws, seen.Rand))
-		logTarget := list.Map(picked, func(i int) float64 { return logWeights[i] + logProposal[i] })
-		d.Emulation = &history.Emulation{Draws: kernel.FromRows(own), Worth: min(float64(draws), 1/(1/ess+0.5/float64(draws))), LogTarget: kernel.Wrap(1, n, logTarget)}
+	if draws > 0 {
+		d.Emulation = own.offer(draws, picked, seen.Rand)
 	}
 	return &strategy.Plan{Design: d, Normal: list.Map(picked, func(i int) []float64 { return slices.Clone(candidates[i]) })}
 }
