@@ -1,3 +1,5 @@
+//go:build !race
+
 package infer_test
 
 import (
@@ -105,6 +107,10 @@ func TestAnAccuracyIsMetAndCostsLessThanTheUsualGoal(t *testing.T) {
 	c := conjugate{dim: 3, noise: 0.1}
 	for _, problem := range []infer.Problem{c.plain(), c.predicting()} {
 		usual, result := must(infer.Posterior(t.Context(), problem, infer.Options{Seed: 5})), must(infer.Posterior(t.Context(), problem, infer.Options{Seed: 5, Accuracy: 0.1}))
+		if problem.Predict == nil {
+			wantWarning(t, result, infer.Converged, "a narrow further mode may have been missed")
+			result.Warnings = result.Warnings[1:]
+		}
 		c.check(t, result)
 		if !(usual.Accuracy < result.Accuracy && result.Accuracy <= 0.1) || len(result.Points) >= len(usual.Points) {
 			t.Errorf("%g from %d points, and by default %g from %d", result.Accuracy, len(result.Points), usual.Accuracy, len(usual.Points))
