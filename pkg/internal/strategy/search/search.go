@@ -26,6 +26,7 @@ const (
 	mostWaves = 12
 	// A map is sound at the first efficiency, and lost if it is below the second after so many final rounds.
 	soundEfficiency, uselessEfficiency, patienceWithMap = 0.3, 0.02, 3
+	frugalSoundEfficiency                               = 0.75
 )
 
 // Strategy searches once the map fits the modes that it knows. If final rounds stay
@@ -86,6 +87,10 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	hasEnough := seen.Sample.ESS >= float64(seen.Wanted.ESS)
 	isSound := seen.Base().Efficiency >= soundEfficiency || hasEnough
 	isLost := len(seen.Sample.Finals) >= patienceWithMap && seen.Sample.Efficiency < uselessEfficiency
+	if seen.IsFrugal() {
+		// A few small rounds say less, and a rough map would pass its own mode's top for a new one.
+		isSound, isLost = seen.Base().Efficiency >= frugalSoundEfficiency || hasEnough, isLost && seen.Sample.Spent >= seen.PlainBatch()
+	}
 	w, wasClimbing := searcher{Situation: seen, State: state, trainer: s.Trainer}, len(state.Climbs) > 0
 	err := w.hear()
 	// Near the cap, draws come first.
