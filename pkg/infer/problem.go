@@ -110,7 +110,7 @@ type Earlier struct {
 }
 
 func (e Earlier) source() reuse.Source {
-	return reuse.Source{Store: e.Store, Prior: e.Prior, IsStale: e.IsStale, Runs: list.Map(e.Runs, func(p Point) history.Point {
+	return reuse.Source{Store: e.Store, EarlierPrior: e.Prior, IsStale: e.IsStale, Runs: list.Map(e.Runs, func(p Point) history.Point {
 		return history.Point{X: p.X, Evaluation: p.Evaluation}
 	})}
 }

@@ -19,8 +19,10 @@ import (
 const (
 	// These limits bound the cost of planning a round.
 	mostRounds, mostPerRound = 10, 8192
-	// HeavyClip and GoalClip are the ranks at which weights are capped, on the way and at the goal.
-	HeavyClip, GoalClip = 25, 8
+	// HeavyClip is the rank at which weights are capped on the way.
+	HeavyClip = 25
+	// GoalClip is that rank at the goal.
+	GoalClip = 8
 )
 
 // Pool holds points with the mixture's density as their LogDensity.

@@ -37,8 +37,8 @@ func (b beginning) open(ctx context.Context) (e *earlierRun, err error) {
 	}
 	e.ledger.MostHeld = b.ledger.MostHeld
 	t := b.Target
-	if b.Source.Prior != nil {
-		t = target.New(b.Source.Prior, t.Bridge, t.Observe)
+	if b.EarlierPrior != nil {
+		t = target.New(b.EarlierPrior, t.Bridge, t.Observe)
 	}
 	if t.Dim != b.Dim {
 		return nil, history.ErrForeign
@@ -60,7 +60,7 @@ func (b beginning) open(ctx context.Context) (e *earlierRun, err error) {
 
 // isUnchanged allows for another processor's rounding.
 func (b beginning) isUnchanged(e *earlierRun) bool {
-	return !b.IsStale && b.Source.Prior == nil && floats.EqualApprox(e.rescored, history.Values(e.Points), 1e-10)
+	return !b.IsStale && b.EarlierPrior == nil && floats.EqualApprox(e.rescored, history.Values(e.Points), 1e-10)
 }
 
 // copyWhole copies each round up to its first point with no result.

@@ -24,9 +24,9 @@ import (
 
 // Source is infer.Earlier.
 type Source struct {
-	Store   artifact.Store
-	Prior   target.Prior
-	IsStale bool
+	Store        artifact.Store
+	EarlierPrior target.Prior
+	IsStale      bool
 	// Runs have their parameters and their evaluation.
 	Runs []history.Point
 }

@@ -27,7 +27,7 @@ func (b beginning) mostGiven() int { return 4000 + 20*min(b.Dim, 1000) }
 func (b beginning) carried(e *earlierRun, points []history.Point) (kept []history.Point) {
 	for _, p := range points {
 		isPossible := true
-		if b.Source.Prior != nil {
+		if b.EarlierPrior != nil {
 			p.Z, isPossible = b.Invert(p.X)
 		}
 		if p.LogLikelihood, p.LogPrior = e.rescored[p.Index], proposal.LogReference(p.Z); isPossible {
@@ -78,7 +78,7 @@ func (b beginning) givenRuns() (rounds []round, covers bool) {
 
 // priorDraws returns the earlier run's, if they are the new prior's too.
 func (b beginning) priorDraws(e *earlierRun) []round {
-	if b.Source.Prior != nil {
+	if b.EarlierPrior != nil {
 		return nil
 	}
 	return []round{{Plan: strategy.Plan{Design: b.DrawPrior(1).Design}, points: b.carried(e, e.PriorDraws())}}[:min(1, len(e.PriorDraws()))]
@@ -109,7 +109,7 @@ func (b beginning) earlierDraws(ctx context.Context, e *earlierRun) (rounds []ro
 	points := b.carried(e, all)
 	for i, p := range points {
 		// Those that the new prior rules out have no weight, but count.
-		if points[i].LogDensity += math.Log(float64(len(all)) / float64(len(points))); b.Source.Prior != nil {
+		if points[i].LogDensity += math.Log(float64(len(all)) / float64(len(points))); b.EarlierPrior != nil {
 			points[i].LogDensity += b.LogJacobian(p.Z) - e.LogJacobian(e.Points[p.Index].Z)
 		}
 		if math.IsNaN(points[i].LogDensity * 0) { // as with whole numbers, which have no density
@@ -133,7 +133,7 @@ func (b beginning) earlierDraws(ctx context.Context, e *earlierRun) (rounds []ro
 func (b beginning) earlierMap(ctx context.Context, e *earlierRun) (*layer.Mixture, error) {
 	const draws = 2000
 	m := e.LastSampled().Map
-	if b.Source.Prior == nil {
+	if b.EarlierPrior == nil {
 		return m, nil
 	}
 	var normal [][]float64
@@ -153,7 +153,7 @@ func (b beginning) earlierMap(ctx context.Context, e *earlierRun) (*layer.Mixtur
 // opensNewGround says that a fair share of the new prior lies where the earlier run did not look for modes.
 func (b beginning) opensNewGround(e *earlierRun) bool {
 	const draws, noticeable = 400, 0.03
-	if b.Source.Prior == nil {
+	if b.EarlierPrior == nil {
 		return false
 	}
 	// Of the earlier prior itself, about a thousandth lies further out.
@@ -168,7 +168,7 @@ func (b beginning) opensNewGround(e *earlierRun) bool {
 // the new prior favours no place much more than it does the earlier posterior.
 func (b beginning) keepsSearch(e *earlierRun, draws []history.Point) bool {
 	const tried, mostFavour = 200, 30
-	if b.Source.Prior == nil || !floats.EqualApprox(e.rescored, history.Values(e.Points), 1e-10) {
+	if b.EarlierPrior == nil || !floats.EqualApprox(e.rescored, history.Values(e.Points), 1e-10) {
 		return false
 	}
 	logFavour := func(z []float64) float64 {
