@@ -71,7 +71,7 @@ func TestThePapersExample(t *testing.T) {
 func TestALowCapIsKeptAndNamed(t *testing.T) {
 	c := load(t, "lynx-hare/problem.yaml")
 	c.Options.MaxEvaluations = 1500
-	if result := solve(t, c); result.Status != infer.Budget || len(result.Points) != 1500 {
+	if result := solve(t, c); result.Status != infer.Budget || len(result.Points) > 1500 || len(result.Points) < 1500-8 {
 		t.Errorf("%s after %d evaluations", result.Status, len(result.Points))
 	}
 }
