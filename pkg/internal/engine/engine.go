@@ -145,7 +145,7 @@ func (e *engine) planAhead(ctx context.Context) (*strategy.Plan, error) {
 	}
 	plan, err := e.planWith(ctx, part)
 	// Draws that follow a search are sized by what its fillers brought, if those may be enough.
-	if plan != nil && plan.Phase == history.Final && e.run.Pending > 0 && e.run.Sample != nil && e.run.Needed() < e.run.Pending {
+	if plan != nil && plan.Phase == history.Final && e.run.Pending > 0 && e.pendingMayBeEnough() {
 		return nil, err
 	}
 	// Chains name their points by places that the missing ones would shift, and a map needs most of the prior's draws.
@@ -172,8 +172,12 @@ func (e *engine) planWith(ctx context.Context, p part) (*strategy.Plan, error) {
 
 // canSparePending says that what is still out will not end the run: neither by being enough, nor by failing too.
 func (e *engine) canSparePending() bool {
-	mayBeEnough := e.run.Sample != nil && e.run.Needed() < e.run.Pending && !e.run.Last().Unfinished
+	mayBeEnough := e.pendingMayBeEnough() && !e.run.Last().Unfinished
 	return !mayBeEnough && 2*list.Count(e.run.Points, history.Point.IsPossible) > len(e.run.Points)
+}
+
+func (e *engine) pendingMayBeEnough() bool {
+	return e.run.Sample != nil && e.run.Needed() < e.run.Pending
 }
 
 func (e *engine) look(ctx context.Context, h *history.History) error {
