@@ -13,7 +13,8 @@ const (
 	doubtBelow    = 0.01
 	longestStreak = 50
 	// The share of failures is that of about so many recent runs.
-	remembered = 100
+	remembered  = 100
+	mostPending = 100 * remembered
 	// Tests go through several good points, in case one only worked by luck.
 	goodPoints = 8
 	mostTries  = 15
@@ -27,9 +28,12 @@ type health struct {
 	mu sync.Mutex
 	// good ends with the latest point that worked.
 	good [][]float64
-	// runs and failures are fading counts. The streak joins them once the model has worked again.
+	// runs and failures are fading counts. A failure is pending until a run that began after it has
+	// worked: one that began before may have outlived the start of an outage.
 	runs, failures float64
-	streak         int
+	pending        []moment
+	// streak counts the failures since the last answer.
+	streak int
 	// up is the start of the last test that passed, and down the last
 	// moment at which the model may have been down.
 	clock, up, down moment
@@ -70,7 +74,7 @@ func (h *health) noteTries(tries int, out Output) {
 	}
 }
 
-func (h *health) noteAnswer(x []float64, out Output) {
+func (h *health) noteAnswer(began moment, x []float64, out Output) {
 	// A model may call a point impossible without touching what is broken.
 	if math.IsInf(out.LogLikelihood, -1) {
 		return
@@ -78,7 +82,7 @@ func (h *health) noteAnswer(x []float64, out Output) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.good = append(h.good[max(0, len(h.good)+1-goodPoints):], slices.Clone(x))
-	h.acceptStreak()
+	h.acceptFailuresBefore(began)
 	h.count(0)
 }
 
@@ -86,7 +90,8 @@ func (h *health) noteAnswer(x []float64, out Output) {
 func (h *health) doubtsFailure(began moment) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.streak++
+	h.clock++
+	h.streak, h.pending = h.streak+1, append(h.pending[max(0, len(h.pending)+1-mostPending):], h.clock)
 	return len(h.good) > 0 && (h.isUnusual(h.streak) || h.isDown || h.down > began)
 }
 
@@ -107,11 +112,11 @@ func (h *health) noteTest(began moment, out Output) {
 	defer h.mu.Unlock()
 	if h.clock++; out.failed() || h.isDown {
 		// The streak was the outage's, and says nothing of the model.
-		h.down, h.streak = h.clock, 0
+		h.down, h.streak, h.pending = h.clock, 0, nil
 	}
 	if h.isDown = out.failed(); !h.isDown {
 		h.up = began
-		h.acceptStreak()
+		h.acceptFailuresBefore(began)
 	}
 }
 
@@ -127,8 +132,8 @@ func (h *health) wasDownAfter(m moment) bool {
 	return h.isDown || h.down > m
 }
 
-func (h *health) acceptStreak() {
-	for ; h.streak > 0; h.streak-- {
+func (h *health) acceptFailuresBefore(m moment) {
+	for h.streak = 0; len(h.pending) > 0 && h.pending[0] < m; h.pending = h.pending[1:] {
 		h.count(1)
 	}
 }

@@ -84,7 +84,7 @@ func (s *supervisedSlot) attempt(ctx context.Context, x []float64) (out Output, 
 	case dropped:
 		s.log.Warn("trying again: " + out.Failure)
 	case !out.failed():
-		s.health.noteAnswer(x, out)
+		s.health.noteAnswer(began, x, out)
 		return out, false, nil
 	case !s.health.doubtsFailure(began):
 		return out, false, nil
@@ -103,9 +103,10 @@ func (s *supervisedSlot) attemptAlone(ctx context.Context, x []float64) (Output,
 	if err := s.awaitService(ctx); err != nil {
 		return Output{}, err
 	}
+	began := s.health.now()
 	out, _, err := s.run(ctx, x)
 	if err == nil && !out.failed() {
-		s.health.noteAnswer(x, out)
+		s.health.noteAnswer(began, x, out)
 	}
 	return out, err
 }

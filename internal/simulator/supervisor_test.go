@@ -168,3 +168,20 @@ func TestARunBetweenTheLastFailedTestAndTheRecoveryIsRepeated(t *testing.T) {
 		t.Error("the outage does not last until a test has passed")
 	}
 }
+
+func TestRunsThatOutliveTheStartOfAnOutageDoNotExcuseIt(t *testing.T) {
+	var h health
+	for range 100 {
+		h.noteAnswer(h.now(), []float64{-1}, logLikelihood(-1))
+	}
+	beforeOutage := h.now()
+	for i := range 30 {
+		if !h.doubtsFailure(h.now()) {
+			t.Fatalf("failure %d is taken for an ordinary one", i+1)
+		}
+		h.noteAnswer(beforeOutage, []float64{-1}, logLikelihood(-1))
+	}
+	if h.noteAnswer(h.now(), []float64{-1}, logLikelihood(-1)); h.doubtsFailure(h.now()) {
+		t.Error("a model that has worked since is doubted at its usual failures")
+	}
+}
