@@ -32,12 +32,17 @@ func (p *pace) observe(outcomes []entry, elapsed time.Duration) {
 
 // chunk returns the size of the next chunk. Each takes a share of what still
 // waits, so chunks shrink towards a round's end and the slots finish together.
-func (p *pace) chunk(waiting, slots int) int {
+// If the replies' stream has a limit, all that can be unsaved at once must fit in that room.
+func (p *pace) chunk(waiting, slots int, room int64) int {
 	if p.seconds == 0 {
 		return 1
 	}
 	share := max(float64(waiting)/float64(2*max(slots, 1)), shortestChunk.Seconds()/p.seconds)
-	return max(1, int(min(share, longestChunk.Seconds()/p.seconds, maxChunkBytes/p.bytes)))
+	bytes := float64(maxChunkBytes)
+	if room > 0 {
+		bytes = min(bytes, float64(room)/float64(2*(maxBacklog+1)*window(slots)))
+	}
+	return max(1, int(min(share, longestChunk.Seconds()/p.seconds, bytes/p.bytes)))
 }
 
 // window is the number of tasks to keep published: one for each slot to work

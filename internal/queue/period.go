@@ -111,7 +111,7 @@ func (p *period) publish() {
 	for !p.catchingUp && p.list.waiting() > 0 && len(p.list.tasks) < p.stranded+window(slots) && p.saver.backlog() < maxBacklog*window(slots) {
 		count := 1 // fits differ too much in cost to travel together
 		if p.roster.role == RoleLikelihood {
-			count = p.pace.chunk(p.list.waiting(), slots)
+			count = p.pace.chunk(p.list.waiting(), slots, p.inbox.room)
 		}
 		t := p.list.next(count, min(maxChunkBytes, int(p.run.link.conn.MaxPayload())-headerRoom))
 		if len(t.items) == 0 {

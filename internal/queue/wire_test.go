@@ -50,7 +50,7 @@ func FuzzReply(f *testing.F) {
 		b.adopt(taskMessage{id: 1, inputs: sampleEntries})
 		fresh, _ := b.settle(reply)
 		checkBooks(t, b)
-		if p.observe(reply.outcomes, reply.elapsed); p.chunk(100, 1) < 1 {
+		if p.observe(reply.outcomes, reply.elapsed); p.chunk(100, 1, 0) < 1 {
 			t.Errorf("chunks are empty after %+v", reply)
 		}
 		for _, o := range fresh {

@@ -132,12 +132,20 @@ func TestChunksFollowTheCost(t *testing.T) {
 		"quicker than the clock": {0, 16, 1e6, 8192},
 	} {
 		var p pace
-		if got := p.chunk(test.waiting, 4); got != 1 {
+		if got := p.chunk(test.waiting, 4, 0); got != 1 {
 			t.Fatalf("a model of unknown cost gets %d points at once", got)
 		}
 		p.observe([]entry{{data: make([]byte, test.bytes)}}, test.cost)
-		if got := p.chunk(test.waiting, 4); got != test.want {
+		if got := p.chunk(test.waiting, 4, 0); got != test.want {
 			t.Errorf("%s: a chunk has %d points, want %d", name, got, test.want)
 		}
+	}
+}
+
+func TestChunksLeaveRoomForEverySlotsReply(t *testing.T) {
+	const slots, room = 4, 1 << 19
+	p := pace{seconds: 1e-6, bytes: 800}
+	if free, bounded := p.chunk(1e6, slots, 0), p.chunk(1e6, slots, room); free*800*slots < room || bounded*800*window(slots) > room/2 {
+		t.Errorf("chunks of %d without a limit, and of %d with one", free, bounded)
 	}
 }
