@@ -79,6 +79,7 @@ func (b bench) subjects(ctx context.Context, seed uint64) (all []subject, err er
 		}
 	}
 	for _, c := range append(posteriors, cases.Mixture(4, 4, seed), cases.Mixture(3, 6, seed), cases.Mixture(3, 8, seed), cases.TinyRounds()) {
+		c.Options.Accuracy = b.accuracy
 		all = append(all, subject{c, infer.Posterior})
 	}
 	for _, c := range cases.Events()[1:3] {

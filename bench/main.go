@@ -22,6 +22,7 @@ Suites:
   kinds     hard kinds of posterior and of model
   published ODE models from the literature, and ridges
   few       the reference problems with few runs, for an accuracy
+  edits     what an earlier run saves after an edit
   fields    large problems, beside an ensemble smoother
   modes     random mixtures, to see how often a mode is lost
   maps      what SoS layers add to a map, and how heavy its tails are
@@ -90,6 +91,8 @@ func run() (err error) {
 		return b.published(ctx)
 	case "few":
 		return b.few(ctx)
+	case "edits":
+		return b.edits(ctx)
 	case "fields":
 		return b.fields(ctx)
 	case "modes":

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/knothe-maps/knothe/bench/cases"
@@ -20,6 +21,8 @@ type trial struct {
 	errors  cases.Errors
 	matches bool
 	seconds float64
+	// calls counts every run of the model, repeats too.
+	calls int
 }
 
 type trials []trial
@@ -46,14 +49,33 @@ func (b bench) measure(ctx context.Context, c cases.Case, solve solver, defaultS
 }
 
 func try(ctx context.Context, c cases.Case, solve solver) (trial, error) {
-	truth, start := c.Truth(), time.Now()
-	result, err := solve(ctx, c.Problem, c.Options)
+	truth := c.Truth()
+	t, err := count(ctx, c.Problem, c.Options, solve)
 	if err != nil {
 		return trial{}, fmt.Errorf("%s, seed %d: %w", c.Name, c.Options.Seed, err)
 	}
-	t := trial{Result: result, seconds: time.Since(start).Seconds(), errors: truth.Compare(c.Problem.Prior.Names(), result)}
-	t.matches = result.Status == infer.Converged && truth.Allows(t.errors, c.Options)
+	t.errors = truth.Compare(c.Problem.Prior.Names(), t.Result)
+	t.matches = t.Status == infer.Converged && truth.Allows(t.errors, c.Options)
 	return t, nil
+}
+
+// count returns a trial that is yet to be judged.
+func count(ctx context.Context, p infer.Problem, o infer.Options, solve solver) (trial, error) {
+	var calls atomic.Int64
+	p.LogLikelihood, p.Predict = counted(p.LogLikelihood, &calls), counted(p.Predict, &calls)
+	start := time.Now()
+	result, err := solve(ctx, p, o)
+	return trial{Result: result, seconds: time.Since(start).Seconds(), calls: int(calls.Load())}, err
+}
+
+func counted[T any](model func([]float64) (T, error), calls *atomic.Int64) func([]float64) (T, error) {
+	if model == nil {
+		return nil
+	}
+	return func(x []float64) (T, error) {
+		calls.Add(1)
+		return model(x)
+	}
 }
 
 func (b bench) log(c cases.Case, t trial) {
@@ -67,7 +89,7 @@ func (b bench) log(c cases.Case, t trial) {
 	}
 	if b.verbosity >= 1 || !t.matches {
 		fmt.Fprintf(os.Stderr, "  %s seed %d: %s, matches %t, %d evaluations, %d rounds, k %.2f, map %.2f, mean %.2f, sd %.2f, evidence %+.3f ± %.3f, %.1f s\n",
-			c.Name, c.Options.Seed, t.Status, t.matches, len(t.Points), len(t.Rounds), t.ParetoK, t.MapEfficiency,
+			c.Name, c.Options.Seed, t.Status, t.matches, t.calls, len(t.Rounds), t.ParetoK, t.MapEfficiency,
 			t.errors.Mean, max(t.errors.SD, t.errors.Width), t.errors.LogEvidence, t.LogEvidenceSE, t.seconds)
 	}
 	if t.Status != infer.Converged || b.verbosity >= 1 && len(t.Warnings) > 0 {
@@ -104,7 +126,7 @@ func median(values []float64) float64 {
 	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
 }
 
-func evaluations(t trial) float64 { return float64(len(t.Points)) }
+func evaluations(t trial) float64 { return float64(t.calls) }
 
 func mapEfficiency(t trial) float64 { return t.MapEfficiency }
 

@@ -52,6 +52,16 @@ type Errors struct {
 	LogEvidence     float64
 }
 
+// TruthOf takes a result for the truth.
+func TruthOf(names []string, result *infer.Result) Truth {
+	truth := Truth{LogEvidence: result.LogEvidence, Tolerance: evidenceTolerance, Parameters: map[string]Moments{}}
+	for k, name := range names {
+		got := result.Summarize(func(x []float64) float64 { return x[k] })
+		truth.Parameters[name] = Moments{Mean: got.Mean, SD: got.SD}
+	}
+	return truth
+}
+
 // Compare measures a result against the truth.
 func (t Truth) Compare(names []string, result *infer.Result) Errors {
 	e := Errors{LogEvidence: result.LogEvidence - t.LogEvidence}

@@ -19,6 +19,8 @@ const (
 	LargeSoSSample     Device = "large sample for SoS layers"
 	PredictionEmulator Device = "emulator of the predictions"
 	LikelihoodEmulator Device = "emulator of the log-likelihood"
+	ThoroughEmulator   Device = "thorough emulator for few runs"
+	Foothold           Device = "return from a false peak"
 	Exploration        Device = "further prior draws"
 	ModeSearch         Device = "search for modes"
 	EmulatedSearch     Device = "search on the emulator first"

@@ -8,6 +8,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // DefaultRelTol leaves errors far below the noise of any measurement, so that a
@@ -96,6 +99,7 @@ type Solver struct {
 	y, dydt          []float64
 	next, nextDydt   []float64
 	evaluations      int
+	initialSize      float64
 	// Once a step has met a NaN, Func sees zero for a state that noise has made
 	// negative: it may be taking a root.
 	guarded bool
@@ -126,7 +130,7 @@ func (s *Solver) Solve(ctx context.Context, dst []float64, course Course) error 
 	}
 	copy(s.y, course.Initial)
 	s.tolerance.reset(s.y)
-	s.evaluations, s.guarded = 0, false
+	s.evaluations, s.guarded, s.initialSize = 0, false, max(1, floats.Norm(s.y, math.Inf(1)))
 	out := output{dst: dst, times: course.Times}
 	for out.due(course.Start) {
 		copy(out.take(len(s.y)), s.y)
@@ -254,7 +258,19 @@ func (s *Solver) breakdown() error {
 	if i := firstNotFinite(s.nextDydt); i >= 0 && math.Abs(s.y[largest]) < 1e100 {
 		return fmt.Errorf("the derivative of %s is not finite just after t = %.6g, where %s is %.6g", names[i], t, names[i], s.y[i])
 	}
-	return fmt.Errorf("the solution blows up or is singular at t = %.6g, where %s is %.6g", t, names[largest], s.y[largest])
+	const vastGrowth = 1e8
+	err := fmt.Errorf("the solution blows up or is singular at t = %.6g, where %s is %.6g", t, names[largest], s.y[largest])
+	if size := math.Abs(s.y[largest]); size > vastGrowth*s.initialSize && s.dydt[largest]*s.y[largest] > 0 {
+		return fmt.Errorf("%w%s", err, unbounded)
+	}
+	return err
+}
+
+const unbounded = " and grows without bound"
+
+// IsUnbounded says of a failure's text that the equations have no finite solution there, which is no fault of the solver.
+func IsUnbounded(failure string) bool {
+	return strings.HasSuffix(failure, unbounded)
 }
 
 func firstNotFinite(values []float64) int {

@@ -286,3 +286,18 @@ func BenchmarkSolve(b *testing.B) {
 		})
 	}
 }
+
+func TestOnlyEndlessGrowthIsUnbounded(t *testing.T) {
+	for name, c := range map[string]struct {
+		slope func(y float64) float64
+		want  bool
+	}{
+		"a pole of the solution":   {func(y float64) float64 { return y * y }, true},
+		"a pole of the derivative": {func(y float64) float64 { return 1 / (2 - y) }, false},
+	} {
+		s := NewSolver(System{Names: []string{"y"}, Func: func(dydt []float64, _ float64, y []float64) { dydt[0] = c.slope(y[0]) }})
+		if err := s.Solve(t.Context(), nil, Course{End: 10, Initial: []float64{1}}); err == nil || IsUnbounded(err.Error()) != c.want {
+			t.Errorf("%s: got the error %v", name, err)
+		}
+	}
+}

@@ -41,7 +41,7 @@ func (r *Result) setEmulated(ctx context.Context, o engine.Outcome, options Opti
 	if len(usable) == 0 {
 		return nil
 	}
-	set := emulate.Near(o.History, usable, 1, rand.New(rand.NewPCG(options.Seed, 0)))
+	set := emulate.Near(o.History, usable, 1, true, rand.New(rand.NewPCG(options.Seed, 0)))
 	r.emulated.emulator, err = emulate.Predictions.Train(ctx, fitterOf(options), set, nil)
 	return err
 }

@@ -44,6 +44,20 @@ func failingWhere(fails func(x []float64) bool) enginetest.Problem {
 	return p
 }
 
+func TestEquationsWithNoSolutionHideNothing(t *testing.T) {
+	r := ended(failingWhere(func(x []float64) bool { return x[0] < 0.5 }), explored, sound)
+	for _, round := range r.Rounds {
+		for i, p := range round.Points {
+			if p.Failure != "" {
+				round.Points[i].Failure = "y is 1e+16 and grows without bound"
+			}
+		}
+	}
+	if f := check.Failures.Judge(r); f != nil {
+		t.Errorf("got %+v", f)
+	}
+}
+
 func TestASoundRunPassesEveryCheck(t *testing.T) {
 	for name, p := range map[string]enginetest.Problem{"plain": conjugate.Plain(), "failing far away": failingWhere(func(x []float64) bool { return x[0] < -0.5 })} {
 		if v, err := check.Judge(t.Context(), all, ended(p, explored, sound)); err != nil || v.Status != check.Converged || len(v.Warnings) > 0 {

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/knothe-maps/knothe/internal/ode"
 	"github.com/knothe-maps/knothe/pkg/internal/estimate"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
@@ -37,6 +38,9 @@ var Failures = Check{Name: "failures", Judge: func(r Run) *Finding {
 
 func hasFailed(p history.Point) bool { return p.Failure != "" }
 
+// mayHideMass leaves out equations with no solution, which have no likelihood to hide.
+func mayHideMass(p history.Point) bool { return hasFailed(p) && !ode.IsUnbounded(p.Failure) }
+
 // hiddenByFailures estimates the share of the result that lies where the model
 // fails, from the likelihood around those points. It returns the weightiest too.
 func (r Run) hiddenByFailures() (share float64, examples []history.Point) {
@@ -44,11 +48,11 @@ func (r Run) hiddenByFailures() (share float64, examples []history.Point) {
 	if r.Sample.IsEmulated() {
 		// The emulator reaches across the failures, so they hide their share of its draws.
 		draws := list.Filter(r.Sample.Points, history.Point.IsDraw)
-		failed := list.Filter(draws, hasFailed)
+		failed := list.Filter(draws, mayHideMass)
 		return float64(len(failed)) / float64(len(draws)), list.First(failed, mostExamples)
 	}
 	sampled := history.PointsOf(r.Sampled())
-	all := list.Filter(sampled, hasFailed)
+	all := list.Filter(sampled, mayHideMass)
 	if len(all) == 0 {
 		return 0, nil
 	}

@@ -35,7 +35,7 @@ func decay() enginetest.Problem {
 func train(t *testing.T, trainer emulate.Trainer, p enginetest.Problem, size int) (*emulate.Emulator, emulate.Set) {
 	t.Helper()
 	h := p.History(enginetest.Round{Phase: history.Explore, Map: proposal.Identity(p.Dim), Size: size})
-	set := emulate.Near(h, trainer.Usable(h), 0, rand.New(rand.NewPCG(1, 1)))
+	set := emulate.Near(h, trainer.Usable(h), 0, false, rand.New(rand.NewPCG(1, 1)))
 	e, err := trainer.Train(t.Context(), enginetest.Fitter, set, nil)
 	if err != nil || e == nil {
 		t.Fatalf("no emulator: %v", err)

@@ -83,7 +83,7 @@ func (t interpolant) Train(ctx context.Context, fitter task.Fitter, set Set, sto
 	forms, normal, parameters := t.formsToTry(last, set.IsSettled), history.Normals(set.Points), history.Parameters(set.Points)
 	tasks, decoders := make([]rbf.Data, len(forms)), make([]decoder, len(forms))
 	for k, f := range forms {
-		tasks[k] = rbf.Data{Inputs: kernel.FromRows(f.inputs(normal, parameters)), Focus: set.Focus(1, 0.05), Bowl: t.bowl}
+		tasks[k] = rbf.Data{Inputs: kernel.FromRows(f.inputs(normal, parameters)), Focus: set.Focus(1, 0.05), Bowl: t.bowl, IsThorough: set.IsScarce}
 		if f.Parameters == last.Parameters {
 			tasks[k].Curvature = last.Curvature
 		}

@@ -22,6 +22,8 @@ type Set struct {
 	Threshold float64
 	// IsSettled says that the region is that of the last training.
 	IsSettled bool
+	// IsScarce says that points are so few that much work on the emulator pays.
+	IsScarce bool
 }
 
 const manyParameters = 20
@@ -29,13 +31,13 @@ const manyParameters = 20
 // mostPoints bounds the cost of an interpolant, which is cubic in them.
 func mostPoints(dim int) int { return min(500+70*dim, 2600) }
 
-// Near returns the usable points that are recent, or near the mass at a temperature.
-func Near(h *history.History, usable []history.Point, beta float64, rng *rand.Rand) Set {
+// Near returns the usable points that are recent, or near the mass at a temperature. isScarce is the Set's.
+func Near(h *history.History, usable []history.Point, beta float64, isScarce bool, rng *rand.Rand) Set {
 	// This is how far below the best a tempered log-likelihood may lie to be worth learning.
 	depth := 3*math.Sqrt(float64(h.Dim)) + 15
 	best, recent, most := h.Best(), list.Last(h.Sampled(), 2)[0], mostPoints(h.Dim)
-	// With many parameters the data inform few directions, and far points still teach the others.
-	if h.Dim > manyParameters && len(usable) < most {
+	// Far points still teach the directions that the data do not inform, and keep false peaks from coming back.
+	if (h.Dim > manyParameters || isScarce) && len(usable) < most {
 		depth *= 30
 	}
 	points := list.Last(list.Filter(usable, func(p history.Point) bool {
@@ -57,8 +59,12 @@ func Near(h *history.History, usable []history.Point, beta float64, rng *rand.Ra
 	case history.Final:
 		outOfFocus = 0.1
 	}
-	set := newSet(h, points, h.LastSampled().Points, outOfFocus)
-	set.IsSettled = h.Base().Phase == history.Final
+	reference := h.LastSampled()
+	if foothold := h.Foothold(); foothold != h.Base() {
+		reference = foothold
+	}
+	set := newSet(h, points, reference.Points, outOfFocus)
+	set.IsSettled, set.IsScarce = h.Base().Phase == history.Final && !isScarce, isScarce
 	return set
 }
 

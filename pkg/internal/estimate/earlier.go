@@ -24,7 +24,7 @@ func (s *Sample) withEarlier(h *history.History, wanted int) *Sample {
 	joined := *s
 	joined.Points, joined.IsJoined = slices.Concat(s.Points, earlier.Points), true
 	normal, isWithin := history.Normals(joined.Points), boxAround(history.Normals(earlier.Points))
-	logOwn, logEarlier := proposal.Defensive(s.Members[len(s.Members)-1].Map).LogProb(normal), proposal.Of(earlier.Map).LogProb(normal)
+	logOwn, logEarlier := proposal.Defensive(s.Members[len(s.Members)-1].Map).LogProb(normal), proposal.Defensive(earlier.Map).LogProb(normal)
 	if last := s.Members[len(s.Members)-1]; last.Screen != nil && last.Emulation == nil {
 		// Screened draws follow the shortfall too, and the mean of its reciprocal over them is the constant that this takes.
 		logShortfall := LogShortfall(h, last.Map, wanted, normal)
@@ -55,14 +55,14 @@ func (s *Sample) withEarlier(h *history.History, wanted int) *Sample {
 // LogShortfall is the log of the share of a map's density that earlier draws leave to new ones, in a run that
 // is after an ESS. It is 0 if there are none, and never so low that the new draws could not stand alone.
 func LogShortfall(h *history.History, m *layer.Mixture, wanted int, normal [][]float64) []float64 {
-	const leastShare = 0.2
+	const leastShare = 0.1
 	logShortfall, rounds := make([]float64, len(normal)), h.InPhase(history.Earlier)
 	if len(rounds) == 0 {
 		return logShortfall
 	}
 	earlier := rounds[len(rounds)-1]
 	logOwn, isWithin := proposal.Defensive(m).LogProb(normal), boxAround(history.Normals(earlier.Points))
-	for i, logEarlier := range proposal.Of(earlier.Map).LogProb(normal) {
+	for i, logEarlier := range proposal.Defensive(earlier.Map).LogProb(normal) {
 		if filled := math.Exp(logEarlier-logOwn[i]) * float64(len(earlier.Points)) / float64(wanted); filled > 0 && isWithin(normal[i]) {
 			logShortfall[i] = math.Log(max(leastShare, 1-filled))
 		}

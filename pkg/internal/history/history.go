@@ -207,6 +207,30 @@ func (h *History) Base() *Round {
 	return h.Sampled()[0]
 }
 
+// Foothold is the Base, unless that was poor and lies lower than a round before it: an emulator's
+// false promise has then led the map astray. It is the highest round back to the last sound one.
+func (h *History) Foothold() *Round {
+	const poorEfficiency = 0.08
+	height := func(r *Round) float64 {
+		values := Values(r.Points)
+		slices.Sort(values)
+		return values[len(values)*3/4]
+	}
+	best := h.Base()
+	for _, past := range slices.Backward(h.Rounds[:best.Index+1]) {
+		if past.Origin != Drawn || past.Rushed || past.Missed {
+			continue
+		}
+		if height(past) > height(best) {
+			best = past
+		}
+		if past.Screen == nil || past.Efficiency >= poorEfficiency {
+			break
+		}
+	}
+	return best
+}
+
 // InPhase returns the rounds of a phase.
 func (h *History) InPhase(phase string) []*Round {
 	return list.Filter(h.Rounds, func(r *Round) bool { return r.Phase == phase })

@@ -20,10 +20,29 @@ type Model struct {
 	Trend      kernel.Matrix `json:"trend"`
 	Offset     []float64     `json:"offset"`
 	Bowl       kernel.Matrix `json:"bowl"`
+	// Groups, if there are any, take the place of all the rest.
+	Groups []Group `json:"groups,omitempty"`
+}
+
+// Group is a model of some of the outputs.
+type Group struct {
+	Columns []int `json:"columns"`
+	Model   Model `json:"model"`
 }
 
 // Predict returns a row of outputs for each row of inputs.
 func (m Model) Predict(inputs [][]float64) kernel.Matrix {
+	if len(m.Groups) > 0 {
+		count := 0
+		for _, g := range m.Groups {
+			count += len(g.Columns)
+		}
+		outputs := kernel.New(len(inputs), count)
+		for _, g := range m.Groups {
+			setColumns(outputs, g.Columns, g.Model.Predict(inputs))
+		}
+		return outputs
+	}
 	centred := kernel.FromRows(inputs).Centre(m.Mean)
 	outputs := kernel.Mul(centred, m.Trend)
 	kernel.MulAdd(outputs, -1, multiquadrics(kernel.Mul(centred, m.Projection), m.Centres, m.Shape), m.Weights)

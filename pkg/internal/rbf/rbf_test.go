@@ -69,3 +69,53 @@ func TestLeftOutIsTheFitWithoutThatPoint(t *testing.T) {
 		t.Errorf("the residual is %g, and by refitting %g", got, want)
 	}
 }
+
+func TestSlopesAreThoseOfTheLoss(t *testing.T) {
+	const n, step = 30, 1e-5
+	rng := rand.New(rand.NewPCG(1, 1))
+	white, outputs, focus := kernel.Normal(n, 3, rng), kernel.Normal(n, 2, rng), slices.Repeat([]float64{1, 0.05}, n/2)
+	at := settings{metric: kernel.Identity(3), shape: 0.7, nugget: 1e-2}
+	got := solve(white, outputs, focus, at).slopes(focus)
+	for name, c := range map[string]struct {
+		slope  float64
+		change func(s *settings, by float64)
+	}{
+		"shape":  {got.logShape, func(s *settings, by float64) { s.shape *= math.Exp(by) }},
+		"nugget": {got.logNugget, func(s *settings, by float64) { s.nugget *= math.Exp(by) }},
+		"metric": {kernel.Mul(white.T(), got.centres).At(0, 1), func(s *settings, by float64) {
+			s.metric = anyChange.apply(s.metric, []float64{0, by, 8: 0})
+		}},
+	} {
+		up, down := at, at
+		c.change(&up, step)
+		c.change(&down, -step)
+		if want := (solve(white, outputs, focus, up).loss - solve(white, outputs, focus, down).loss) / (2 * step); !(math.Abs(c.slope/want-1) < 0.01) {
+			t.Errorf("%s: the slope is %g, and by differences %g", name, c.slope, want)
+		}
+	}
+}
+
+func TestOutputsOfDifferentInputsGetTheirOwnMetrics(t *testing.T) {
+	compartments := func(seed uint64) ([][]float64, kernel.Matrix) {
+		inputs, outputs := sobol.Normal(150, 8, rand.New(rand.NewPCG(seed, 1))), kernel.New(150, 8)
+		for i, v := range inputs {
+			for k := range 8 {
+				a, b := v[k%4*2], v[k%4*2+1]
+				outputs.Set(i, k, math.Tanh(a*b/2+float64(k/4))+math.Sin(a))
+			}
+		}
+		return inputs, outputs
+	}
+	inputs, outputs := compartments(1)
+	fresh, want := compartments(2)
+	miss := func(isThorough bool) float64 {
+		trained, err := Train(Data{Inputs: kernel.FromRows(inputs), Outputs: outputs, Focus: slices.Repeat([]float64{1}, len(inputs)), IsThorough: isThorough})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return rms(trained.Model.Predict(fresh), want)
+	}
+	if quick, thorough := miss(false), miss(true); !(thorough < quick/5) {
+		t.Errorf("the error on fresh points is %g, and with one metric %g", thorough, quick)
+	}
+}

@@ -24,6 +24,8 @@ type solution struct {
 	settings
 	centres, weights, trend, bowl kernel.Matrix
 	offset                        []float64
+	// root is the inverse of the system's Cholesky factor.
+	root kernel.Matrix
 	// residuals are the errors at each point of the interpolant made without it.
 	residuals kernel.Matrix
 	// loss is +Inf if the equations could not be solved.
@@ -57,7 +59,7 @@ func solve(white, outputs kernel.Matrix, focus []float64, s settings) solution {
 	if !kernel.InvertCholesky(system) {
 		return fit
 	}
-	fit.weights = kernel.Mul(system.T(), kernel.Mul(system, outputs))
+	fit.root, fit.weights = system, kernel.Mul(system.T(), kernel.Mul(system, outputs))
 	fit.trend = kernel.Mul(white.T(), fit.weights)
 	floats.Scale(slope, fit.trend.Data)
 	if bend > 0 {

@@ -9,6 +9,8 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 )
 
+const thoroughGroups = 16
+
 // Data is a training set. Its first rows alone choose the settings, so they
 // should be a fair sample.
 type Data struct {
@@ -20,6 +22,8 @@ type Data struct {
 	Curvature kernel.Matrix `json:"curvature"`
 	// Bowl adds a quadratic trend, which suits a single output that is a log-density.
 	Bowl bool `json:"bowl,omitempty"`
+	// IsThorough spends ten times the work on the settings, for when points are dear.
+	IsThorough bool `json:"thorough,omitempty"`
 }
 
 // Trained is a model with the means to judge it.
@@ -50,28 +54,44 @@ func Train(d Data) (Trained, error) {
 	if d.Bowl {
 		trial, start.bowlVariance = min(n, trial+dim*dim/2), 100
 	}
-	s := search{white: white.View(0, 0, trial, dim), outputs: d.Outputs.View(0, 0, trial, d.Outputs.Cols), focus: d.Focus}
-	s.run(start, w, d.Curvature)
-
-	fit := s.best
-	for chosen := fit.settings; fit.residuals.Rows != n && chosen.nugget < 1; chosen.nugget *= 100 {
-		fit = solve(white, d.Outputs, d.Focus, chosen)
-	}
-	if math.IsInf(fit.loss, 1) {
+	s := search{whitening: w, white: white.View(0, 0, trial, dim), outputs: d.Outputs.View(0, 0, trial, d.Outputs.Cols), focus: d.Focus}
+	if s.run(start, d.Curvature); math.IsInf(s.best.loss, 1) {
 		return Trained{}, nil
 	}
-	leftOut := d.Outputs.Clone()
-	floats.Sub(leftOut.Data, fit.residuals.Data)
-	if d.Bowl {
-		fit.bowl = kernel.Mul(w.forward, kernel.Mul(fit.bowl, w.forward.T()))
+	mostGroups := 1
+	if d.IsThorough {
+		s.stretch()
+		mostGroups = thoroughGroups
 	}
-	return Trained{
-		LeftOut: leftOut, Curvature: kernel.Mul(w.forward, kernel.Mul(fit.curvature(d.Focus), w.forward.T())),
-		Model: &Model{
-			Mean: mean, Projection: kernel.Mul(w.forward, fit.metric), Centres: fit.centres, Shape: fit.shape,
-			Weights: fit.weights, Trend: kernel.Mul(w.forward, fit.trend), Offset: fit.offset, Bowl: fit.bowl,
-		},
-	}, nil
+	groups := s.split(mostGroups)
+	trained := Trained{Model: &Model{}, LeftOut: kernel.New(n, d.Outputs.Cols), Curvature: kernel.New(dim, dim)}
+	for _, g := range groups {
+		fit, outputs := g.best, columnsOf(d.Outputs, g.columns)
+		for chosen := fit.settings; fit.residuals.Rows != n && chosen.nugget < 1; chosen.nugget *= 100 {
+			fit = solve(white, outputs, d.Focus, chosen)
+		}
+		if math.IsInf(fit.loss, 1) {
+			return Trained{}, nil
+		}
+		floats.Sub(outputs.Data, fit.residuals.Data)
+		setColumns(trained.LeftOut, g.columns, outputs)
+		floats.Add(trained.Curvature.Data, w.toInputs(fit.curvature(d.Focus)).Data)
+		trained.Model.Groups = append(trained.Model.Groups, Group{Columns: g.columns, Model: fit.model(mean, w)})
+	}
+	if len(groups) == 1 {
+		trained.Model = &trained.Model.Groups[0].Model
+	}
+	return trained, nil
+}
+
+func (s solution) model(mean []float64, w whitening) Model {
+	if s.bowl.Rows > 0 {
+		s.bowl = w.toInputs(s.bowl)
+	}
+	return Model{
+		Mean: mean, Projection: kernel.Mul(w.forward, s.metric), Centres: s.centres, Shape: s.shape,
+		Weights: s.weights, Trend: kernel.Mul(w.forward, s.trend), Offset: s.offset, Bowl: s.bowl,
+	}
 }
 
 // whitening takes centred rows to unit covariance by forward, and back by backward.
@@ -96,6 +116,20 @@ func newWhitening(centred kernel.Matrix) (whitening, bool) {
 	return w, true
 }
 
+// toInputs carries a quadratic form over from whitened inputs.
+func (w whitening) toInputs(form kernel.Matrix) kernel.Matrix {
+	return kernel.Mul(w.forward, kernel.Mul(form, w.forward.T()))
+}
+
+// alongAxes returns a curvature for each input, in its own standard deviations.
+func (w whitening) alongAxes(curvature kernel.Matrix) []float64 {
+	inInputs, along := w.toInputs(curvature), make([]float64, len(w.scales))
+	for k, scale := range w.scales {
+		along[k] = max(0, inInputs.At(k, k)*scale*scale)
+	}
+	return along
+}
+
 // axisMetric measures distance in each input's own standard deviations.
 func (w whitening) axisMetric() kernel.Matrix {
 	metric := w.backward.Clone()
@@ -104,64 +138,4 @@ func (w whitening) axisMetric() kernel.Matrix {
 	}
 	floats.Scale(1/floats.Norm(metric.Data, 2), metric.Data)
 	return metric
-}
-
-// search improves one setting at a time.
-type search struct {
-	white, outputs kernel.Matrix
-	focus          []float64
-	best           solution
-}
-
-func (s *search) run(start settings, w whitening, earlier kernel.Matrix) {
-	s.best = solve(s.white, s.outputs, s.focus, start)
-	if earlier.Rows > 0 {
-		s.tryMetric(kernel.Mul(w.backward, kernel.Mul(earlier, w.backward.T())), 0.6)
-	}
-	s.descend(func(t *settings) { t.nugget *= 300 }, func(t *settings) { t.nugget = max(t.nugget/300, 1e-11) })
-	if math.IsInf(s.best.loss, 1) {
-		return
-	}
-	if start.bowlVariance > 0 {
-		s.descend(func(t *settings) { t.bowlVariance *= 100 }, func(t *settings) { t.bowlVariance /= 100 })
-	}
-	for pass := range 3 {
-		curvature := s.best.curvature(s.focus)
-		improved := s.tryMetric(curvature, 0.5)
-		improved = s.tryMetric(curvature, 0.85) || improved
-		if pass == 0 {
-			s.descend(func(t *settings) { t.shape *= 2.2 }, func(t *settings) { t.shape /= 2.2 })
-		}
-		if !improved {
-			break
-		}
-	}
-}
-
-// descend repeats the first change while it helps, or else the second.
-func (s *search) descend(changes ...func(*settings)) {
-	for _, change := range changes {
-		steps := 0
-		for steps < 3 && s.try(change) {
-			steps++
-		}
-		if steps > 0 {
-			return
-		}
-	}
-}
-
-func (s *search) tryMetric(curvature kernel.Matrix, power float64) bool {
-	metric, ok := metricOf(curvature, power)
-	return ok && s.try(func(t *settings) { t.metric = metric })
-}
-
-// try keeps a change that lowers the loss, and says whether it did so clearly.
-func (s *search) try(change func(*settings)) bool {
-	changed, before := s.best.settings, s.best.loss
-	change(&changed)
-	if fit := solve(s.white, s.outputs, s.focus, changed); fit.loss < before {
-		s.best = fit
-	}
-	return s.best.loss < 0.98*before
 }

@@ -36,7 +36,7 @@ func (s Situation) PlainBatch() int { return s.BatchOr(min(128+64*s.Dim, 4096)) 
 func (s Situation) FirstDraws() int {
 	usual := max(256, 4*s.Dim)
 	if s.IsFrugal() && s.Observe != nil {
-		usual = min(usual, s.Effort(min(8+12*s.Dim, 64+4*s.Dim)))
+		usual = min(usual, s.Effort(min(8+12*s.Dim, 80+2*s.Dim)))
 	}
 	return cmp.Or(s.Batch, min(usual, max(s.Wanted.MaxEvaluations/3, 1)))
 }

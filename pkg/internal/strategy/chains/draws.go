@@ -39,10 +39,12 @@ func (t turn) draw(ctx context.Context, e *emulator, all paths) (*strategy.Plan,
 	plan.Proposal = proposal.Searching(m).In(t.axes)
 
 	moves := len(all.chains) + len(all.scouts)
-	if t.Room() < 2*moves {
-		all, moves = paths{}, 0
+	size := t.size()
+	// The last round under a cap leaves no scrap, whose few weights could upset the result.
+	if t.Room() < size+2*moves {
+		all, size = paths{}, t.Room()
 	}
-	logDensity := t.screen(plan, e, min(t.size(), t.Room()-moves))
+	logDensity := t.screen(plan, e, size)
 	if len(logDensity) == 0 {
 		return nil, nil
 	}

@@ -60,7 +60,9 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	if !ok {
 		return s.Trust.retreat(ctx, seen, state), nil
 	}
-	e, err := s.Trainer.Train(ctx, seen.Maps.Fitter, emulate.Near(seen.History, usable, base, seen.Rand), state.Memory)
+	isScarce := seen.IsFrugal() && seen.Observe != nil && ablation.Uses(ctx, ablation.ThoroughEmulator)
+	set := emulate.Near(seen.History, usable, base, isScarce, seen.Rand)
+	e, err := s.Trainer.Train(ctx, seen.Maps.Fitter, set, state.Memory)
 	if err != nil || e == nil || math.IsInf(e.Error, 1) && lacksDraws(seen) {
 		return s.retreat(ctx, seen, state), err
 	}
@@ -76,6 +78,9 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	}
 	if d.Phase, d.Map, d.KeptMap = phase, seen.Base().Map, seen.CanKeepMap(batch); !d.KeptMap {
 		a := annealer{Situation: seen, emulator: e, beta: d.Level, mayBeLast: seen.NearsEnd(batch)}
+		if foothold := seen.Foothold(); foothold != seen.Base() && ablation.Uses(ctx, ablation.Foothold) {
+			d.Map = foothold.Map
+		}
 		if d.Map, err = a.follow(ctx, d.Map); err != nil || d.Map == nil {
 			return s.retreat(ctx, seen, state), err
 		}

@@ -18,7 +18,7 @@ func sizeOf(seen strategy.Situation, t Trust) sizes {
 	if !seen.IsFrugal() {
 		return sizes{seen, t.batch(seen)}
 	}
-	least := 10 + 3*seen.Dim
+	least := min(10+3*seen.Dim, 64+seen.Dim)
 	if seen.Observe == nil { // a run tells less
 		least = 16 + 6*seen.Dim
 	}

@@ -146,8 +146,8 @@ func (s searcher) launch(ctx context.Context) error {
 	starts := slices.Concat(peaks, modes.FindOutliers(s.History, known, s.Rand).Starts(most-len(peaks), s.Tried, func(p history.Point) bool {
 		return isEligible(p) && !slices.Contains(history.Indices(peaks), p.Index)
 	}))
-	// A shape that took tempering has outliers of its own, so only those beyond a valley count.
-	if s.isSparing() && slices.ContainsFunc(s.Rounds, func(r *history.Round) bool { return 0 < r.Level && r.Level < 1 }) {
+	// A shape that the prior's draws alone did not show has outliers of its own, so only those beyond a valley count.
+	if s.isSparing() && slices.ContainsFunc(s.Sampled(), func(r *history.Round) bool { return r.Phase != history.Explore && r.Phase != history.Final }) {
 		starts = list.First(list.Filter(starts, func(p history.Point) bool { return modes.IsApart(s.History, p) }), 2)
 	}
 	s.Tried = append(s.Tried, history.Normals(starts)...)
@@ -183,7 +183,9 @@ func (s searcher) train(ctx context.Context) (*emulate.Emulator, error) {
 	if s.learnsHills() {
 		usable = append(usable, list.Filter(history.PointsOf(s.InPhase(Name)), s.HasPredictions())...)
 	}
-	return s.trainer.Train(ctx, s.Maps.Fitter, emulate.Everywhere(s.History, usable, s.Rand), nil)
+	set := emulate.Everywhere(s.History, usable, s.Rand)
+	set.IsScarce = s.learnsHills() && ablation.Uses(ctx, ablation.ThoroughEmulator)
+	return s.trainer.Train(ctx, s.Maps.Fitter, set, nil)
 }
 
 // rehearse makes the climbs on an emulator. Those that end high and on unknown
