@@ -32,6 +32,7 @@ type marginal struct{ Mean, SD float64 }
 type modelSummary struct {
 	Status     string
 	Failed     int `json:"failed_evaluations"`
+	Reused     int `json:"reused_evaluations"`
 	Parameters map[string]marginal
 }
 

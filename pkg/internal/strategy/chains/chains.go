@@ -75,7 +75,7 @@ type turn struct {
 // Next implements strategy.Strategy.
 func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
 	finals := list.Filter(seen.InPhase(history.Final), func(r *history.Round) bool { return !r.Rushed && (r.Strategy == s.Follows || r.Strategy == Name) })
-	if len(finals) == 0 || state.GaveUp {
+	if len(finals) == 0 || finals[0].Strategy != s.Follows || state.GaveUp {
 		return nil, nil
 	}
 	t := turn{Situation: seen, State: state, draws: finals[len(finals)-1], axes: finals[0].Proposal[0].Flat}
@@ -92,7 +92,7 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 		return nil, err
 	}
 	// Predictions that no emulator can follow are left to the strategies that need none, from the prior.
-	if e == nil || t.Cycles == patience && t.Accepted < leastAcceptance*float64(patience*len(t.Chains)) {
+	if e == nil || t.Cycles == patience && t.Accepted < leastAcceptance*float64(patience*len(t.Chains)) && !t.hasOutclimbed(s.Follows) {
 		*state = State{GaveUp: true}
 		return seen.DrawPrior(max(seen.Unexplored(ctx), seen.PlainBatch())), nil
 	}
@@ -106,6 +106,13 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	plan := &strategy.Plan{Design: history.Design{Phase: Name, Aim: t.Goal(), Map: t.draws.Map, Origin: history.Chosen, Unfinished: true}}
 	t.addMoves(plan, paths)
 	return plan, nil
+}
+
+// hasOutclimbed says that a strategy found a fit far above all points before it. Tempering would lose that again.
+func (t turn) hasOutclimbed(name string) bool {
+	first := slices.IndexFunc(t.Rounds, func(r *history.Round) bool { return r.Strategy == name })
+	before := history.Values(history.PointsOf(t.Rounds[:first]))
+	return len(before) > 0 && t.Best().LogLikelihood > floats.Max(before)+float64(t.Dim)+10
 }
 
 func (t turn) placesOf(points []history.Point) [][]float64 {

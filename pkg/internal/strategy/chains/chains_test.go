@@ -83,6 +83,17 @@ func TestChainsGiveUpOnPredictionsThatNoEmulatorCanFollow(t *testing.T) {
 	}
 }
 
+func TestOnlyAFitFarAboveTheEarlierPointsIsWorthKeepingAtAnyPrice(t *testing.T) {
+	c := enginetest.Conjugate{Dim: 2, Noise: 0.05}
+	for mean, want := range map[float64]bool{0.9: false, -1: true} {
+		h := c.Plain().History(enginetest.Round{Map: enginetest.Normal(2, mean, 0.1), Size: 100}, enginetest.Round{Map: c.Posterior(1), Size: 100})
+		h.Last().Strategy = "fit"
+		if got := (turn{Situation: strategy.Situation{Run: check.Run{History: h}}}).hasOutclimbed("fit"); got != want {
+			t.Errorf("after points around %g: got %t", mean, got)
+		}
+	}
+}
+
 func TestDriftFindsWhatTheDrawsMiss(t *testing.T) {
 	// The posterior has equal modes around ±2, and the chains stand on both.
 	const chains, sd = 200, 0.1

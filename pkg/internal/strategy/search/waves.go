@@ -157,8 +157,12 @@ func (s searcher) launch(ctx context.Context) error {
 		}
 		s.Climbs, s.Hills = list.First(s.rehearse(starts, emulator, known), width), nil
 	}
-	// No emulator has seen a guess, or the far side of a prior.
-	for _, p := range s.Guesses() {
+	// No emulator has seen a guess, the fit that another strategy climbed to, or the far side of a prior.
+	unseen := s.Guesses()
+	if best := s.Best(); !best.IsDraw() && s.Rounds[best.Round].Phase != Name {
+		unseen = append(unseen, best)
+	}
+	for _, p := range unseen {
 		if p.IsPossible() && isNew(p.Z) && !s.isOn(known, p.Z, s.LogResult(p)) {
 			s.Climbs, s.Tried = append(s.Climbs, s.climbFrom(p)), append(s.Tried, p.Z)
 		}
