@@ -33,7 +33,6 @@ const (
 	WiderDraws         Device = "wider draws after poor rounds"
 	SmallerSteps       Device = "smaller steps after a poor round"
 	Multistart         Device = "least squares from many starts"
-	Hops               Device = "starts around the best fits"
 	FlatCoordinates    Device = "flat coordinates"
 	OpenEnds           Device = "paths from a ridge's ends"
 	Guess              Device = "guess"

@@ -29,8 +29,8 @@ func (r Run) IsFrugal() bool {
 // hasProvedHard says that a run without predictions has too many parameters for a few hundred log-likelihoods to show
 // their shape, or has spent twice what a smooth problem takes with no draws to show.
 func (r Run) hasProvedHard() bool {
-	const mostDim, smoothRuns, usualAccuracy, soundEfficiency = 4, 600, 0.1, 0.3
-	isOverdue := float64(r.Calls) > 2*smoothRuns*max(1, usualAccuracy/r.Wanted.Accuracy) && (r.Sample == nil || r.Sample.Efficiency < soundEfficiency)
+	const mostDim, smoothRuns, soundEfficiency = 4, 600, 0.3
+	isOverdue := float64(r.Calls) > 2*smoothRuns*r.Wanted.Strictness() && (r.Sample == nil || r.Sample.Efficiency < soundEfficiency)
 	return r.Observe == nil && (r.Dim > mostDim || isOverdue)
 }
 
@@ -79,6 +79,12 @@ func (g Goal) Given(s *estimate.Sample) Goal {
 	}
 	g.ESS = int(math.Ceil(min(max(ess, leastESS), mostESS)))
 	return g
+}
+
+// Strictness is how many times tighter the accuracy is than 0.1, for which frugal sizes are made, and at least 1.
+func (g Goal) Strictness() float64 {
+	const usualAccuracy, most = 0.1, 100
+	return min(max(1, usualAccuracy/g.Accuracy), most)
 }
 
 func (g Goal) String() string {

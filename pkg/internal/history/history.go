@@ -82,6 +82,12 @@ type Round struct {
 	logProposal map[*Round][]float64
 }
 
+// WasMisled says that an emulator picked the round's points, and that they proved of next to no use.
+func (r *Round) WasMisled() bool {
+	const poorEfficiency = 0.08
+	return r.Screen != nil && r.Efficiency < poorEfficiency
+}
+
 // Tries is the number of draws from its proposal that a round looked at.
 func (r *Round) Tries() int {
 	if r.Screen != nil {
@@ -207,10 +213,8 @@ func (h *History) Base() *Round {
 	return h.Sampled()[0]
 }
 
-// Foothold is the Base, unless that was poor and lies lower than a round before it: an emulator's
-// false promise has then led the map astray. It is the highest round back to the last sound one.
+// Foothold is the Base, unless that was misled to a false peak. It is then the highest round back to the last sound one.
 func (h *History) Foothold() *Round {
-	const poorEfficiency = 0.08
 	height := func(r *Round) float64 {
 		values := Values(r.Points)
 		slices.Sort(values)
@@ -224,7 +228,7 @@ func (h *History) Foothold() *Round {
 		if height(past) > height(best) {
 			best = past
 		}
-		if past.Screen == nil || past.Efficiency >= poorEfficiency {
+		if !past.WasMisled() {
 			break
 		}
 	}

@@ -167,7 +167,10 @@ func (c *Climb) fit(t target.Target, points [][]float64, heights []float64, best
 	}
 	x := t.Parameters([][]float64{c.Centre})[0]
 	if q, ok := fitQuadratic(x, t.Parameters(points), heights); ok {
-		c.addSteps(x, q.newton(), t.ToNormal)
+		c.addSteps(x, q.newton(), func(x []float64) []float64 {
+			z, _ := t.Invert(x) // A step beyond the prior ends too far out to be kept.
+			return z
+		})
 	}
 	if len(c.Steps) == 0 {
 		c.Stage = Failed

@@ -43,9 +43,9 @@ func (s Situation) FirstDraws() int {
 
 // Effort scales a frugal number of runs, which suits an accuracy of 0.1, to a tighter goal or a wider cap.
 func (s Situation) Effort(runs int) int {
-	const usualAccuracy, usualRunsPerParameter = 0.1, 200
+	const usualRunsPerParameter = 200
 	if s.Wanted.Accuracy > 0 {
-		return int(float64(runs) * min(max(1, usualAccuracy/s.Wanted.Accuracy), 100))
+		return int(float64(runs) * s.Wanted.Strictness())
 	}
 	return int(float64(runs) * max(1, float64(s.Wanted.MaxEvaluations)/float64(usualRunsPerParameter*s.Dim)))
 }

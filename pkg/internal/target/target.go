@@ -47,18 +47,6 @@ func (t Target) Parameters(normal [][]float64) [][]float64 {
 	return points
 }
 
-// ToNormal inverts the prior's transform by bisection. Beyond the support it gives coordinates of about ±40.
-func (t Target) ToNormal(x []float64) []float64 {
-	z, at := make([]float64, len(x)), make([]float64, len(x))
-	for k := range z {
-		for step := 20.0; step > 1e-10; step /= 2 {
-			t.Prior.FromNormal(at, z)
-			z[k] += math.Copysign(step, x[k]-at[k])
-		}
-	}
-	return z
-}
-
 // ParameterAt returns parameter k when its normal coordinate is zk, and the earlier ones are z's.
 func (t Target) ParameterAt(z []float64, k int, zk float64) float64 {
 	z = slices.Clone(z)

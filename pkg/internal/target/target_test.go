@@ -4,22 +4,8 @@ import (
 	"math"
 	"testing"
 
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/knothe-maps/knothe/pkg/dist"
 	"github.com/knothe-maps/knothe/pkg/internal/target"
 )
-
-func TestToNormalInvertsThePrior(t *testing.T) {
-	prior, err := dist.NewPrior(dist.Scalar("a", dist.LogNormal(1, 2)), dist.Scalar("b", dist.Uniform(-1, 5)))
-	if err != nil {
-		t.Fatal(err)
-	}
-	posterior, z := target.New(prior, target.Tempering{}, nil), []float64{-3.2, 1.5}
-	if got := posterior.ToNormal(posterior.Parameters([][]float64{z})[0]); !floats.EqualApprox(got, z, 1e-8) {
-		t.Errorf("got %v, want %v", got, z)
-	}
-}
 
 func TestBridgesRiseAsFarAsIsAcceptable(t *testing.T) {
 	margins := []float64{-5, -1, -3, -0.5, 2}

@@ -18,7 +18,6 @@ import (
 const (
 	// A careful fit takes so many times the number of particles, and the last SoS layers more.
 	swarmsPerFit, swarmsPerPolish = 5, 15
-	poorEfficiency                = 0.08
 	// Above these dimensions a map bends only the most informed directions, and a fit is dear.
 	mostBentWhole, mostFittedOften = 12, 20
 )
@@ -74,7 +73,7 @@ func (a annealer) approach(ctx context.Context, m *layer.Mixture) (*layer.Mixtur
 		s, evaluate = a.swarm(plain, 2)
 	}
 	// An emulator that has just misled a round is not worth following to the end of every ridge.
-	if from := a.Base(); from.Screen != nil && from.Efficiency < poorEfficiency {
+	if a.Base().WasMisled() {
 		s.MostRises = min(s.MostRises, 6+a.Dim)
 	}
 	s.Fit = func(ctx context.Context, sample mapfit.Sample, isLast bool) (*layer.Mixture, error) {

@@ -26,6 +26,8 @@ type Strategy struct {
 
 // Trust decides which rounds an emulator plans, and how far they go.
 type Trust interface {
+	// suitedTo returns the rule for the run as it stands, which is mostly this one.
+	suitedTo(seen strategy.Situation) Trust
 	batch(seen strategy.Situation) int
 	// base is the temperature that the round starts from. It reports false if no emulator is to be trained.
 	base(seen strategy.Situation, state *State) (beta float64, ok bool)
@@ -53,9 +55,7 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	if list.Count(usable, history.Point.IsPossible) < 2*seen.Dim+16 || !ablation.Uses(ctx, s.Device) {
 		return nil, nil
 	}
-	if _, isBlind := s.Trust.(Occasional); isBlind && seen.IsFrugal() && seen.Dim <= mostLedBlind {
-		s.Trust = blindLeading{Leading{HandsOver: true}}
-	}
+	s.Trust = s.Trust.suitedTo(seen)
 	base, ok := s.Trust.base(seen, state)
 	if !ok {
 		return s.Trust.retreat(ctx, seen, state), nil

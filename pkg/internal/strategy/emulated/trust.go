@@ -31,6 +31,8 @@ type Leading struct {
 
 var leading = limits{tolerable: 1.5, negligible: 0.01, leastRise: 1.3, mostRise: 12}
 
+func (l Leading) suitedTo(strategy.Situation) Trust { return l }
+
 func (Leading) batch(seen strategy.Situation) int {
 	return seen.BatchOr(min(64+16*seen.Dim, 256+3*seen.Dim))
 }
@@ -42,7 +44,7 @@ func (l Leading) base(seen strategy.Situation, state *State) (float64, bool) {
 	case from.Phase == history.Explore && state.Stalls > 1:
 		// Another strategy has taken over from this one's poor rounds, and given up too.
 		return 0, false
-	case from.Screen == nil || from.Efficiency >= poorEfficiency:
+	case !from.WasMisled():
 		state.Stalls = 0
 	case len(seen.InPhase(history.Final)) == 1 && !l.HandsOver:
 		state.Stalls = 1
@@ -105,6 +107,13 @@ func firstLevel(seen strategy.Situation) float64 {
 type Occasional struct{}
 
 var occasional = limits{tolerable: 0.3, negligible: 0.05, leastRise: 2, mostRise: 8}
+
+func (o Occasional) suitedTo(seen strategy.Situation) Trust {
+	if seen.IsFrugal() && seen.Dim <= mostLedBlind {
+		return blindLeading{Leading{HandsOver: true}}
+	}
+	return o
+}
 
 func (Occasional) batch(seen strategy.Situation) int { return seen.PlainBatch() }
 

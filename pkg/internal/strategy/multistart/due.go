@@ -33,8 +33,6 @@ const (
 	mostForAnyPrior = 20
 	// MostDim bounds the cost of a climb's own work, which is cubic in it.
 	MostDim = 64
-	// A round is poor below this efficiency.
-	poorEfficiency = 0.08
 )
 
 // NeedOf reads the signs of a run that tempering on an emulator has led so far.
@@ -89,7 +87,7 @@ func variesVastly(r check.Run) bool {
 func poorStreak(r check.Run) []*history.Round {
 	rounds := r.Sampled()
 	first := len(rounds)
-	for first > 0 && rounds[first-1].Screen != nil && !rounds[first-1].Rushed && rounds[first-1].Efficiency < poorEfficiency {
+	for first > 0 && rounds[first-1].WasMisled() && !rounds[first-1].Rushed {
 		first--
 	}
 	return rounds[first:]
@@ -135,7 +133,7 @@ func hasUnevenWeights(r check.Run) bool {
 	const soundEfficiency, leastMapEfficiency = 0.3, 0.5
 	s := r.Sample
 	sound := slices.IndexFunc(s.Finals, func(past *history.Round) bool { return past.Efficiency > soundEfficiency })
-	if sound >= 0 && slices.ContainsFunc(s.Finals[sound:], func(past *history.Round) bool { return past.Efficiency < poorEfficiency }) {
+	if sound >= 0 && slices.ContainsFunc(s.Finals[sound:], (*history.Round).WasMisled) {
 		return true
 	}
 	if r.IsFrugal() {

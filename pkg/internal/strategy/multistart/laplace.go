@@ -12,6 +12,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 	"github.com/knothe-maps/knothe/pkg/internal/modes"
+	"github.com/knothe-maps/knothe/pkg/internal/order"
 	"github.com/knothe-maps/knothe/pkg/internal/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/target"
@@ -117,4 +118,14 @@ func (s *search) drawWithin(d history.Design, size int) *strategy.Plan {
 		Candidates: int(float64(len(normal)) / share), LogDensity: kernel.Wrap(1, len(normal), logDensity), Variance: (1 - share) / float64(len(within)),
 	}
 	return &strategy.Plan{Design: d, Normal: normal}
+}
+
+func (s *search) curvatureAt(ctx context.Context, f fit) (axes kernel.Matrix, curvatures []float64, err error) {
+	stencil := list.Map(order.Natural(1+s.Dim-len(f.Observational)), func(i int) int { return f.Point + i })
+	runs, err := s.runsAt(ctx, stencil)
+	if err != nil {
+		return kernel.Matrix{}, nil, err
+	}
+	axes, curvatures = s.objective.Curvature(runs, f.Observational)
+	return axes, curvatures, nil
 }

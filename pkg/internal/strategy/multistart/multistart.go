@@ -1,6 +1,6 @@
 // Package multistart looks for the best fit where tempering fails, as it does on thin
 // ridges under priors of many decades. It runs Levenberg–Marquardt climbs side by side,
-// and starts new ones from the prior and from around the best fits so far.
+// from the best points so far and from the prior.
 package multistart
 
 import (
@@ -117,10 +117,7 @@ func (m Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 		*state = State{HasProbed: true}
 		return nil, nil
 	}
-	if err := s.launch(ctx); err != nil {
-		return nil, err
-	}
-	if len(s.asked) == 0 {
+	if s.launch(); len(s.asked) == 0 {
 		plan, err := s.handOver(ctx, false)
 		*state = State{IsDone: true, Heaviest: state.Heaviest, Observational: s.observational()}
 		return plan, err
@@ -250,29 +247,24 @@ func (s *search) isOver() bool {
 }
 
 // launch replaces the climbs that have ended.
-func (s *search) launch(ctx context.Context) error {
+func (s *search) launch() {
 	if s.IsPolishing || s.Need == Probe && s.Started > 0 {
-		return nil
+		return
 	}
 	if s.isOver() {
 		// Only a climb that may yet set a record is worth waiting for.
 		isHigh := func(c climb) bool { return len(s.Fits) == 0 || c.Height() > s.Fits[0].Height+sameLevel }
 		if slices.ContainsFunc(s.Climbs, isHigh) {
-			return nil
+			return
 		}
 		if s.Climbs, s.asked, s.IsPolishing = nil, nil, true; len(s.Fits) > 0 {
 			s.start(s.objective.Axes.FromNormal(s.Best().Z))
 		}
-		return nil
+		return
 	}
 	for len(s.Climbs) < abreast && (s.Need == Full || len(s.Climbs) < abreast/2) {
-		place, err := s.nextStart(ctx)
-		if err != nil {
-			return err
-		}
-		s.start(place)
+		s.start(s.nextStart())
 	}
-	return nil
 }
 
 func (s *search) start(place []float64) {
