@@ -68,7 +68,7 @@ func (s *search) stretch() {
 			return math.Inf(1)
 		}
 		t := start
-		t.shape, t.nugget, t.metric = start.shape*math.Exp(x[0]), max(leastNugget, start.nugget*math.Exp(nuggetScale*x[1])), change.apply(start.metric, x[2:])
+		t.shape, t.nugget, t.metric = start.shape*math.Exp(x[0]), min(mostNugget, max(leastNugget, start.nugget*math.Exp(nuggetScale*x[1]))), change.apply(start.metric, x[2:])
 		fit := solve(s.white, s.outputs, s.focus, t)
 		if !(fit.loss > 0) || math.IsInf(fit.loss, 1) {
 			return math.Inf(1)

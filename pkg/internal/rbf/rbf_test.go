@@ -119,3 +119,13 @@ func TestOutputsOfDifferentInputsGetTheirOwnMetrics(t *testing.T) {
 		t.Errorf("the error on fresh points is %g, and with one metric %g", thorough, quick)
 	}
 }
+
+func TestNoiseAloneStillGivesAModel(t *testing.T) {
+	for seed := range uint64(3) {
+		rng := rand.New(rand.NewPCG(seed, 1))
+		trained, err := Train(Data{Inputs: kernel.Normal(260, 2, rng), Outputs: kernel.Normal(260, 3, rng), Focus: slices.Repeat([]float64{1}, 260), IsThorough: true})
+		if err != nil || trained.Model == nil || trained.LeftOut.Rows != 260 {
+			t.Errorf("seed %d: no model, and the error %v", seed, err)
+		}
+	}
+}

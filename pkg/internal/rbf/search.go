@@ -9,7 +9,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/list"
 )
 
-const leastNugget = 1e-11
+const leastNugget, mostNugget = 1e-11, 1
 
 // search improves one setting at a time.
 type search struct {

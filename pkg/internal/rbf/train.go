@@ -67,10 +67,10 @@ func Train(d Data) (Trained, error) {
 	trained := Trained{Model: &Model{}, LeftOut: kernel.New(n, d.Outputs.Cols), Curvature: kernel.New(dim, dim)}
 	for _, g := range groups {
 		fit, outputs := g.best, columnsOf(d.Outputs, g.columns)
-		for chosen := fit.settings; fit.residuals.Rows != n && chosen.nugget < 1; chosen.nugget *= 100 {
+		for chosen := fit.settings; fit.residuals.Rows != n && chosen.nugget <= mostNugget; chosen.nugget *= 100 {
 			fit = solve(white, outputs, d.Focus, chosen)
 		}
-		if math.IsInf(fit.loss, 1) {
+		if fit.residuals.Rows != n || math.IsInf(fit.loss, 1) {
 			return Trained{}, nil
 		}
 		floats.Sub(outputs.Data, fit.residuals.Data)
