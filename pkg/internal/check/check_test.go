@@ -58,6 +58,17 @@ func TestEquationsWithNoSolutionHideNothing(t *testing.T) {
 	}
 }
 
+func TestOneSpoiltSampleDoesNotEndARunWhoseRoundsWereUseful(t *testing.T) {
+	for efficiency, ends := range map[float64]bool{0.002: true, 0.06: false} {
+		r := ended(conjugate.Plain(), sound, sound)
+		r.IsEnding, r.Sample.Spent, r.Sample.ESS = false, 50_000, 20
+		r.Rounds[0].Efficiency, r.Rounds[1].Efficiency = efficiency, 0.001
+		if f := check.Progress("").Judge(r); (f != nil) != ends {
+			t.Errorf("after a round of efficiency %g: got %+v", efficiency, f)
+		}
+	}
+}
+
 func TestASoundRunPassesEveryCheck(t *testing.T) {
 	for name, p := range map[string]enginetest.Problem{"plain": conjugate.Plain(), "failing far away": failingWhere(func(x []float64) bool { return x[0] < -0.5 })} {
 		if v, err := check.Judge(t.Context(), all, ended(p, explored, sound)); err != nil || v.Status != check.Converged || len(v.Warnings) > 0 {

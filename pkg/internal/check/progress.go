@@ -51,7 +51,13 @@ func (r Run) isFutile() bool {
 	if r.Noise > hopelessNoise {
 		return spent > 2*effort && r.Sample.ESS < 0.05*spent
 	}
-	return spent > 150*effort || spent > 20*usualESS && r.Sample.ESS < 0.003*spent
+	return spent > 150*effort || spent > 20*usualESS && r.Sample.ESS < 0.003*spent && !r.hadUsefulRound()
+}
+
+// hadUsefulRound looks at the last few, since one heavy draw spoils a sample, and yet shows the next map what it lacked.
+func (r Run) hadUsefulRound() bool {
+	const recent, usefulEfficiency = 4, 0.03
+	return slices.ContainsFunc(list.Last(r.Sample.Finals, recent), func(past *history.Round) bool { return past.Efficiency > usefulEfficiency })
 }
 
 // hasStoppedLearning says that twice the points have not helped an emulator whose draws are of no use.
