@@ -83,14 +83,19 @@ func variesVastly(r check.Run) bool {
 	return len(values) > 0 && values[len(values)/10] < values[len(values)-1]-1e6
 }
 
-// poorStreak returns the latest rounds in a row that an emulator led poorly.
+// poorStreak returns the latest rounds in a row that an emulator led poorly, and that found no clearly better fit.
 func poorStreak(r check.Run) []*history.Round {
 	rounds := r.Sampled()
 	first := len(rounds)
-	for first > 0 && rounds[first-1].WasMisled() && !rounds[first-1].Rushed {
+	for first > 0 && rounds[first-1].WasMisled() && !rounds[first-1].Rushed && !madeHeadway(r, rounds[first-1]) {
 		first--
 	}
 	return rounds[first:]
+}
+
+func madeHeadway(r check.Run, round *history.Round) bool {
+	before := history.Values(r.Points[:round.Points[0].Index])
+	return len(before) > 0 && floats.Max(history.Values(round.Points)) > floats.Max(before)+float64(r.Dim)
 }
 
 // lasts counts small rounds as parts of one, since they say less.
