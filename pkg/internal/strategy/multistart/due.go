@@ -93,9 +93,11 @@ func poorStreak(r check.Run) []*history.Round {
 	return rounds[first:]
 }
 
+// madeHeadway does not count rounds at a low β, which gain much in any case.
 func madeHeadway(r check.Run, round *history.Round) bool {
+	const nearTheGoal = 0.1
 	before := history.Values(r.Points[:round.Points[0].Index])
-	return len(before) > 0 && floats.Max(history.Values(round.Points)) > floats.Max(before)+float64(r.Dim)
+	return round.Level > nearTheGoal && len(before) > 0 && floats.Max(history.Values(round.Points)) > floats.Max(before)+float64(r.Dim)
 }
 
 // lasts counts small rounds as parts of one, since they say less.
