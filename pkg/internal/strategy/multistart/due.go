@@ -54,7 +54,7 @@ func NeedOf(r check.Run) Need {
 	if isVast {
 		onTheWay = 4
 	}
-	if poor := poorStreak(r); lasts(r, poor, onTheWay) || lasts(r, list.Filter(poor, isFinal), atTheGoal) {
+	if poor := poorStreak(r); lasts(r, poor, onTheWay) && !madeHeadway(r) || lasts(r, list.Filter(poor, isFinal), atTheGoal) {
 		return Full
 	}
 	if r.Sample == nil || r.Sample.IsEmulated() || r.Sample.ESS < 100 || !isFlat {
@@ -83,21 +83,22 @@ func variesVastly(r check.Run) bool {
 	return len(values) > 0 && values[len(values)/10] < values[len(values)-1]-1e6
 }
 
-// poorStreak returns the latest rounds in a row that an emulator led poorly, and that found no clearly better fit.
+// poorStreak returns the latest rounds in a row that an emulator led poorly.
 func poorStreak(r check.Run) []*history.Round {
 	rounds := r.Sampled()
 	first := len(rounds)
-	for first > 0 && rounds[first-1].WasMisled() && !rounds[first-1].Rushed && !madeHeadway(r, rounds[first-1]) {
+	for first > 0 && rounds[first-1].WasMisled() && !rounds[first-1].Rushed {
 		first--
 	}
 	return rounds[first:]
 }
 
-// madeHeadway does not count rounds at a low β, which gain much in any case.
-func madeHeadway(r check.Run, round *history.Round) bool {
+// madeHeadway says that the last round, though poor, found a clearly better fit. At a low β all rounds do.
+func madeHeadway(r check.Run) bool {
 	const nearTheGoal = 0.1
-	before := history.Values(r.Points[:round.Points[0].Index])
-	return round.Level > nearTheGoal && len(before) > 0 && floats.Max(history.Values(round.Points)) > floats.Max(before)+float64(r.Dim)
+	last := r.LastSampled()
+	before := history.Values(r.Points[:last.Points[0].Index])
+	return last.Level > nearTheGoal && floats.Max(history.Values(last.Points)) > floats.Max(before)+float64(r.Dim)
 }
 
 // lasts counts small rounds as parts of one, since they say less.
