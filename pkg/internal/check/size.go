@@ -22,8 +22,15 @@ func (r Run) hasEnough() bool {
 
 // IsFrugal says that runs are too few for weighted draws to be the aim: the goal is an accuracy, or the cap is too low for the ESS.
 func (r Run) IsFrugal() bool {
+	return r.Wanted.Accuracy > 0 && !r.hasGainedMode() && !r.hasProvedHard() || r.Wanted.MaxEvaluations < r.leastForESS()
+}
+
+// IsTight says that the run is frugal, or that a slow start would leave its cap too few final draws.
+func (r Run) IsTight() bool { return r.IsFrugal() || r.Wanted.MaxEvaluations/2 < r.leastForESS() }
+
+func (r Run) leastForESS() int {
 	const runsPerParameter = 100
-	return r.Wanted.Accuracy > 0 && !r.hasGainedMode() && !r.hasProvedHard() || r.Wanted.MaxEvaluations < r.Wanted.ESS+runsPerParameter*r.Dim
+	return r.Wanted.ESS + runsPerParameter*r.Dim
 }
 
 // hasProvedHard says that a run without predictions has too many parameters for a few hundred log-likelihoods to show

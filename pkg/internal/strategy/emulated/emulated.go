@@ -60,7 +60,7 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 	if !ok {
 		return s.Trust.retreat(ctx, seen, state), nil
 	}
-	isScarce := seen.IsFrugal() && seen.Observe != nil && ablation.Uses(ctx, ablation.ThoroughEmulator)
+	isScarce := seen.IsTight() && seen.Observe != nil && ablation.Uses(ctx, ablation.ThoroughEmulator)
 	set := emulate.Near(seen.History, usable, base, isScarce, seen.Rand)
 	e, err := s.Trainer.Train(ctx, seen.Maps.Fitter, set, state.Memory)
 	if err != nil || e == nil || math.IsInf(e.Error, 1) && lacksDraws(seen) {

@@ -54,7 +54,7 @@ func NeedOf(r check.Run) Need {
 	if isVast {
 		onTheWay = 4
 	}
-	if poor := poorStreak(r); lasts(r, poor, onTheWay) && !madeHeadway(r) || lasts(r, list.Filter(poor, isFinal), atTheGoal) {
+	if poor := poorStreak(r); lasts(r, poor, onTheWay) || lasts(r, list.Filter(poor, isFinal), atTheGoal) {
 		return Full
 	}
 	if r.Sample == nil || r.Sample.IsEmulated() || r.Sample.ESS < 100 || !isFlat {
@@ -91,14 +91,6 @@ func poorStreak(r check.Run) []*history.Round {
 		first--
 	}
 	return rounds[first:]
-}
-
-// madeHeadway says that the last round, though poor, found a clearly better fit. At a low β all rounds do.
-func madeHeadway(r check.Run) bool {
-	const nearTheGoal = 0.1
-	last := r.LastSampled()
-	before := history.Values(r.Points[:last.Points[0].Index])
-	return last.Level > nearTheGoal && floats.Max(history.Values(last.Points)) > floats.Max(before)+float64(r.Dim)
 }
 
 // lasts counts small rounds as parts of one, since they say less.
