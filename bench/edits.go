@@ -158,16 +158,25 @@ func editsOf(p infer.Problem, before *infer.Result) ([]edit, error) {
 func shiftedData(observe func(x, y []float64) float64, direction []float64, before *infer.Result) func(x, y []float64) float64 {
 	for size := 0.5; ; size *= 1.1 {
 		shifted := func(x, y []float64) float64 { return observe(x, floats.AddScaledTo(slices.Clone(y), y, size, direction)) }
-		var first, was, is []float64
-		for _, p := range before.Points {
-			if w := math.Exp(p.LogWeight); w > 0 {
-				first, was, is = append(first, p.X[0]), append(was, w), append(is, w*math.Exp(shifted(p.X, p.Predictions)-p.LogLikelihood))
-			}
-		}
-		if mean, sd := stat.PopMeanStdDev(first, is); !(math.Abs(mean-stat.Mean(first, was)) < 0.95*sd) || size > 20 {
+		if !(largestShift(before, shifted) < 0.95) || size > 20 {
 			return shifted
 		}
 	}
+}
+
+// largestShift is that of a mean under another observation model, in its new sds.
+func largestShift(before *infer.Result, observe func(x, y []float64) float64) (largest float64) {
+	for k := range before.Draws[0] {
+		var values, was, is []float64
+		for _, p := range before.Points {
+			if w := math.Exp(p.LogWeight); w > 0 {
+				values, was, is = append(values, p.X[k]), append(was, w), append(is, w*math.Exp(observe(p.X, p.Predictions)-p.LogLikelihood))
+			}
+		}
+		mean, sd := stat.PopMeanStdDev(values, is)
+		largest = max(largest, math.Abs(mean-stat.Mean(values, was))/sd)
+	}
+	return largest
 }
 
 // narrowed is a prior whose first normal coordinate is shifted and scaled.
