@@ -4,6 +4,7 @@
 package emulated
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"math"
@@ -81,9 +82,12 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 		if foothold := seen.Foothold(); foothold != seen.Base() && ablation.Uses(ctx, ablation.Foothold) {
 			d.Map = foothold.Map
 		}
-		if d.Map, err = a.follow(ctx, d.Map); err != nil || d.Map == nil {
+		followed, err := a.follow(ctx, d.Map)
+		// Particles can die out on a sharp false peak. A small round from the old map corrects that for far less than a retreat.
+		if err != nil || followed == nil && !isScarce {
 			return s.retreat(ctx, seen, state), err
 		}
+		d.Map = cmp.Or(followed, d.Map)
 	}
 	state.Memory = e.Memory
 	n := size.begin(d)
