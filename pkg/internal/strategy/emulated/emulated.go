@@ -4,7 +4,6 @@
 package emulated
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"math"
@@ -13,6 +12,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/emulate"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 )
 
@@ -82,12 +82,13 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 		if foothold := seen.Foothold(); foothold != seen.Base() && ablation.Uses(ctx, ablation.Foothold) {
 			d.Map = foothold.Map
 		}
-		followed, err := a.follow(ctx, d.Map)
-		// Particles can die out on a sharp false peak. A small round from the old map corrects that for far less than a retreat.
-		if err != nil || followed == nil && !isScarce {
+		// Particles can die out on a sharp false peak. Another try from the prior costs no runs, and a retreat very many.
+		if d.Map, err = a.follow(ctx, d.Map); err == nil && d.Map == nil && isScarce {
+			d.Map, err = a.follow(ctx, proposal.Identity(seen.Dim))
+		}
+		if err != nil || d.Map == nil {
 			return s.retreat(ctx, seen, state), err
 		}
-		d.Map = cmp.Or(followed, d.Map)
 	}
 	state.Memory = e.Memory
 	n := size.begin(d)
