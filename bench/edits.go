@@ -157,7 +157,9 @@ func editsOf(p infer.Problem, before *infer.Result) ([]edit, error) {
 // shiftedData moves the observations against a direction, until the earlier draws, weighed anew, move by one sd.
 func shiftedData(observe func(x, y []float64) float64, direction []float64, before *infer.Result) func(x, y []float64) float64 {
 	for size := 0.5; ; size *= 1.1 {
-		shifted := func(x, y []float64) float64 { return observe(x, floats.AddScaledTo(slices.Clone(y), y, size, direction)) }
+		shifted := func(x, y []float64) float64 {
+			return observe(x, floats.AddScaledTo(slices.Clone(y), y, size, direction))
+		}
 		if !(largestShift(before, shifted) < 0.95) || size > 20 {
 			return shifted
 		}

@@ -8,9 +8,10 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/knothe-maps/knothe/internal/failure"
 )
 
 // DefaultRelTol leaves errors far below the noise of any measurement, so that a
@@ -261,16 +262,9 @@ func (s *Solver) breakdown() error {
 	const vastGrowth = 1e8
 	err := fmt.Errorf("the solution blows up or is singular at t = %.6g, where %s is %.6g", t, names[largest], s.y[largest])
 	if size := math.Abs(s.y[largest]); size > vastGrowth*s.initialSize && s.dydt[largest]*s.y[largest] > 0 {
-		return fmt.Errorf("%w%s", err, unbounded)
+		return fmt.Errorf("%w%s", err, failure.Unbounded)
 	}
 	return err
-}
-
-const unbounded = " and grows without bound"
-
-// IsUnbounded says of a failure's text that the equations have no finite solution there, which is no fault of the solver.
-func IsUnbounded(failure string) bool {
-	return strings.HasSuffix(failure, unbounded)
 }
 
 func firstNotFinite(values []float64) int {

@@ -12,6 +12,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/knothe-maps/knothe/internal/failure"
 )
 
 // A trial is a problem with a known solution.
@@ -296,7 +298,7 @@ func TestOnlyEndlessGrowthIsUnbounded(t *testing.T) {
 		"a pole of the derivative": {func(y float64) float64 { return 1 / (2 - y) }, false},
 	} {
 		s := NewSolver(System{Names: []string{"y"}, Func: func(dydt []float64, _ float64, y []float64) { dydt[0] = c.slope(y[0]) }})
-		if err := s.Solve(t.Context(), nil, Course{End: 10, Initial: []float64{1}}); err == nil || IsUnbounded(err.Error()) != c.want {
+		if err := s.Solve(t.Context(), nil, Course{End: 10, Initial: []float64{1}}); err == nil || failure.IsUnbounded(err.Error()) != c.want {
 			t.Errorf("%s: got the error %v", name, err)
 		}
 	}

@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/knothe-maps/knothe/internal/ode"
+	"github.com/knothe-maps/knothe/internal/failure"
 	"github.com/knothe-maps/knothe/pkg/internal/estimate"
 	"github.com/knothe-maps/knothe/pkg/internal/history"
 	"github.com/knothe-maps/knothe/pkg/internal/kernel"
@@ -39,7 +39,7 @@ var Failures = Check{Name: "failures", Judge: func(r Run) *Finding {
 func hasFailed(p history.Point) bool { return p.Failure != "" }
 
 // mayHideMass leaves out equations with no solution, which have no likelihood to hide.
-func mayHideMass(p history.Point) bool { return hasFailed(p) && !ode.IsUnbounded(p.Failure) }
+func mayHideMass(p history.Point) bool { return hasFailed(p) && !failure.IsUnbounded(p.Failure) }
 
 // hiddenByFailures estimates the share of the result that lies where the model
 // fails, from the likelihood around those points. It returns the weightiest too.
@@ -93,8 +93,8 @@ func newSurroundings(points []history.Point, sample *estimate.Sample) surroundin
 
 // around returns the nearest point to a failure at which the model worked, by how
 // much a normal density falls from there, and whether most neighbours worked.
-func (s surroundings) around(failure history.Point) (neighbour history.Point, decay float64, isIsolated bool) {
-	at := s.Apply([][]float64{failure.Z})[0]
+func (s surroundings) around(failed history.Point) (neighbour history.Point, decay float64, isIsolated bool) {
+	at := s.Apply([][]float64{failed.Z})[0]
 	best := nearest.To(at, s.whiteWorked, 1)[0].Index
 	failures := list.Count(nearest.To(at, s.white, 7), func(n nearest.Neighbour) bool { return hasFailed(s.points[n.Index]) })
 	return s.worked[best], max(0, floats.Dot(at, at)-floats.Dot(s.whiteWorked[best], s.whiteWorked[best])) / 2, failures <= 2
