@@ -204,7 +204,8 @@ func TestRunsAreExportedAndLearnedFrom(t *testing.T) {
 	paid := l.summary("results").Evaluations
 	l.edit("problem.yaml", "0.3", "0.4")
 	l.noise = 0.4
-	l.solve(unbounded)
+	// A wider posterior leans on its tails, so at an ESS of 500 the tolerance would be under three standard errors.
+	l.solve(unbounded, "--ess", "1500")
 	paid += l.summary("results").Evaluations
 	text := l.run(0, "runs", "problem.yaml").stdout
 	runs := parseCSV(t, text, "a", "b", "y[1]", "y[2]", "y[3]", "error", "seconds")
