@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"math"
 	"os"
 	"slices"
@@ -29,22 +28,7 @@ type edit struct {
 // edits measures what an earlier run saves. Each result is judged by a fresh run to the default goal.
 func (b bench) edits(ctx context.Context) error {
 	printHeader("problem", "edit", "goal before", "goal", "right", "new evaluations", "the most", "a fresh run's")
-	for _, name := range fewProblems[:3] {
-		c, err := b.load(ctx, name, "problem.yaml")
-		if errors.Is(err, fs.ErrNotExist) {
-			continue
-		} else if err != nil {
-			return err
-		}
-		for _, c := range append([]cases.Case{c}, blind(c)...) {
-			if b.only.MatchString(c.Name) {
-				if err := b.editCase(ctx, c); err != nil {
-					return err
-				}
-			}
-		}
-	}
-	return nil
+	return b.withAndWithoutPredictions(ctx, fewProblems[:3], b.editCase)
 }
 
 func (b bench) editCase(ctx context.Context, c cases.Case) error {

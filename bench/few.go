@@ -23,7 +23,18 @@ func (b bench) few(ctx context.Context) error {
 		b.accuracy = cmp.Or(b.accuracy, 0.1)
 	}
 	printHeader("problem", "right", "evaluations", "from the emulator", "stated accuracy", "mean error", "sd error", "means within it", "stated / needed")
-	for _, name := range fewProblems {
+	return b.withAndWithoutPredictions(ctx, fewProblems, func(ctx context.Context, c cases.Case) error {
+		all, err := b.measure(ctx, c, infer.Posterior, 5)
+		if err == nil {
+			printFew(c, all)
+		}
+		return err
+	})
+}
+
+// withAndWithoutPredictions visits the chosen forms of those problems that are at hand.
+func (b bench) withAndWithoutPredictions(ctx context.Context, names []string, visit func(context.Context, cases.Case) error) error {
+	for _, name := range names {
 		c, err := b.load(ctx, name, "problem.yaml")
 		if errors.Is(err, fs.ErrNotExist) {
 			continue
@@ -34,11 +45,9 @@ func (b bench) few(ctx context.Context) error {
 			if !b.only.MatchString(c.Name) {
 				continue
 			}
-			all, err := b.measure(ctx, c, infer.Posterior, 5)
-			if err != nil {
+			if err := visit(ctx, c); err != nil {
 				return err
 			}
-			printFew(c, all)
 		}
 	}
 	return nil
