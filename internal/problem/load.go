@@ -1,7 +1,6 @@
 package problem
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -9,7 +8,6 @@ import (
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/pest"
 	"github.com/knothe-maps/knothe/internal/simulator"
-	"github.com/knothe-maps/knothe/internal/table"
 )
 
 // Load reads and checks a problem file and the files that it names. It starts no
@@ -23,26 +21,6 @@ func Load(path string) (*Problem, error) {
 		return nil, err
 	}
 	return parse(path, data)
-}
-
-// loadControl reads the problem file that a PEST control file stands for.
-func loadControl(path string) (*Problem, error) {
-	control, err := pest.ReadControl(path)
-	if err != nil {
-		return nil, err
-	}
-	text, rows := control.Problem()
-	data, err := table.Parse(path, rows, "name", "obsval")
-	if err != nil {
-		return nil, err
-	}
-	p, err := parseWith(path, text, &dataset{Table: data})
-	if fault, ok := errors.AsType[*input.Error](err); ok && fault.File == path {
-		fault.Line = 0 // It is a line of the conversion.
-	} else if err == nil {
-		p.Notes, p.isConverted = append(control.Notes, p.Notes...), true
-	}
-	return p, err
 }
 
 // A loader holds the parts of a problem while they are put together.

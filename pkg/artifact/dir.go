@@ -13,7 +13,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/knothe-maps/knothe/pkg/internal/storekey"
+	"github.com/knothe-maps/knothe/pkg/internal/run/storekey"
 )
 
 // NewDirStore returns a store that keeps each object in a file below dir, which

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
-	"github.com/knothe-maps/knothe/pkg/internal/storetest"
+	"github.com/knothe-maps/knothe/pkg/internal/run/storetest"
 	"github.com/knothe-maps/knothe/test/smalldisk"
 )
 

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/knothe-maps/knothe/pkg/internal/field"
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/model/field"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
 )
 
 // Matern describes a normal field whose correlation falls with distance.

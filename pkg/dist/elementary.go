@@ -3,7 +3,7 @@ package dist
 import (
 	"math"
 
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
 )
 
 // Uniform returns the flat distribution on [lo, hi].

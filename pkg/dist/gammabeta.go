@@ -3,7 +3,7 @@ package dist
 import (
 	"math"
 
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
 )
 
 // Gamma returns the gamma distribution with the mean shape/rate.

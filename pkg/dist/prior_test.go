@@ -10,7 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
 )
 
 var covariance = [][]float64{{4, 1.2, -0.5}, {1.2, 1, 0.1}, {-0.5, 0.1, 0.25}}

@@ -3,7 +3,7 @@ package dist
 import (
 	"math"
 
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
 )
 
 // A cut restricts a family to [lo, hi], which restricts its normal score to

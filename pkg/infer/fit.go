@@ -3,7 +3,7 @@ package infer
 import (
 	"context"
 
-	"github.com/knothe-maps/knothe/pkg/internal/job"
+	"github.com/knothe-maps/knothe/pkg/internal/run/job"
 	"github.com/knothe-maps/knothe/pkg/task"
 )
 

@@ -4,10 +4,10 @@ import (
 	"slices"
 
 	"github.com/knothe-maps/knothe/internal/ablation"
-	"github.com/knothe-maps/knothe/pkg/internal/check"
-	"github.com/knothe-maps/knothe/pkg/internal/emulate"
-	"github.com/knothe-maps/knothe/pkg/internal/mapfit"
-	"github.com/knothe-maps/knothe/pkg/internal/neural"
+	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/emulator/neural"
+	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/result/check"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/adaptive"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/chains"
@@ -21,7 +21,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/schedule"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/search"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/simulate"
-	"github.com/knothe-maps/knothe/pkg/internal/target"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mapfit"
 )
 
 // method lists what a kind of run is made of. The first strategy that has a plan

@@ -5,14 +5,14 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/knothe-maps/knothe/pkg/internal/check"
-	"github.com/knothe-maps/knothe/pkg/internal/engine"
-	"github.com/knothe-maps/knothe/pkg/internal/estimate"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/result/check"
+	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/chains"
-	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
 var statuses = map[check.Status]Status{check.Converged: Converged, check.Unreliable: Unreliable, check.Budget: Budget}

@@ -14,8 +14,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/infer"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
-	"github.com/knothe-maps/knothe/pkg/internal/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 )
 
 func TestPosteriorMatchesTheClosedForm(t *testing.T) {

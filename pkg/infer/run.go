@@ -8,13 +8,13 @@ import (
 	"math"
 	"runtime"
 
-	"github.com/knothe-maps/knothe/pkg/internal/check"
-	"github.com/knothe-maps/knothe/pkg/internal/engine"
-	"github.com/knothe-maps/knothe/pkg/internal/ledger"
-	"github.com/knothe-maps/knothe/pkg/internal/local"
-	"github.com/knothe-maps/knothe/pkg/internal/mapfit"
-	"github.com/knothe-maps/knothe/pkg/internal/reuse"
-	"github.com/knothe-maps/knothe/pkg/internal/target"
+	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/result/check"
+	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
+	"github.com/knothe-maps/knothe/pkg/internal/run/ledger"
+	"github.com/knothe-maps/knothe/pkg/internal/run/local"
+	"github.com/knothe-maps/knothe/pkg/internal/run/reuse"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mapfit"
 	"github.com/knothe-maps/knothe/pkg/task"
 )
 

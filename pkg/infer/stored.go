@@ -6,7 +6,7 @@ import (
 	"iter"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
-	"github.com/knothe-maps/knothe/pkg/internal/ledger"
+	"github.com/knothe-maps/knothe/pkg/internal/run/ledger"
 )
 
 // StoredRun is a run of the model that a store holds.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/knothe-maps/knothe/pkg/internal/warp"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/warp"
 )
 
 // columns leaves the given leading coordinates alone, and warps each other by itself.

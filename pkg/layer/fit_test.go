@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/sobol"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/sobol"
 	"github.com/knothe-maps/knothe/pkg/sdp"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 )
 
 // lowRank is ξ ↦ ξ + Uᵀ(shift + (scale - 1)·Uξ), where U has orthonormal rows.

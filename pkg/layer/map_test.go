@@ -11,7 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/sobol"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/sobol"
 )
 
 // randomSoS returns a layer of degree 4 in five dimensions, on a random subspace of that rank.

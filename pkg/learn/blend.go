@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/mdn"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mdn"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 )
 
 const (

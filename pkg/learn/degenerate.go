@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/knothe-maps/knothe/pkg/internal/mdn"
-	"github.com/knothe-maps/knothe/pkg/internal/warp"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mdn"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/warp"
 )
 
 const (

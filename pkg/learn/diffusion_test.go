@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
-	"github.com/knothe-maps/knothe/pkg/internal/sobol"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/sobol"
 	"github.com/knothe-maps/knothe/pkg/sos"
 )
 

@@ -6,7 +6,7 @@ import (
 	"runtime"
 
 	"github.com/knothe-maps/knothe/internal/fitcache"
-	"github.com/knothe-maps/knothe/pkg/internal/local"
+	"github.com/knothe-maps/knothe/pkg/internal/run/local"
 	"github.com/knothe-maps/knothe/pkg/task"
 )
 

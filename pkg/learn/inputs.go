@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/knothe-maps/knothe/pkg/internal/mdn"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mdn"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 

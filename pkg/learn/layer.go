@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 	"github.com/knothe-maps/knothe/pkg/layer"
 	"github.com/knothe-maps/knothe/pkg/sdp"
 	"github.com/knothe-maps/knothe/pkg/task"

@@ -13,7 +13,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/mdn"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mdn"
 	"github.com/knothe-maps/knothe/pkg/layer"
 	"github.com/knothe-maps/knothe/pkg/task"
 )

@@ -6,10 +6,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
-	"github.com/knothe-maps/knothe/pkg/internal/mdn"
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
-	"github.com/knothe-maps/knothe/pkg/internal/warp"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mdn"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/warp"
 )
 
 // Column transforms bend a tight linear relation, which later layers then follow

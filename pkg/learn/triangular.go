@@ -3,8 +3,8 @@ package learn
 import (
 	"encoding/json"
 
-	"github.com/knothe-maps/knothe/pkg/internal/mdn"
-	"github.com/knothe-maps/knothe/pkg/internal/warp"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mdn"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/warp"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 

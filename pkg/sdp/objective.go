@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 )
 
 // objective is Σ ℓᵢ(gᵢ) + ⟨linear, A⟩ as a function of the factor B, which it

@@ -3,8 +3,8 @@ package sos
 import (
 	"math"
 
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
-	"github.com/knothe-maps/knothe/pkg/internal/root"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/optimise/root"
 )
 
 type hermite struct{}

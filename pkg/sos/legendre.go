@@ -3,7 +3,7 @@ package sos
 import (
 	"math"
 
-	"github.com/knothe-maps/knothe/pkg/internal/root"
+	"github.com/knothe-maps/knothe/pkg/internal/optimise/root"
 )
 
 // legendre is the Legendre polynomials of a reference's CDF.

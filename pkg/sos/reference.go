@@ -3,7 +3,7 @@ package sos
 import (
 	"math"
 
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
 )
 
 // side is -1 for the lower half of a distribution and +1 for the upper.

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
-	"github.com/knothe-maps/knothe/pkg/internal/storetest"
+	"github.com/knothe-maps/knothe/pkg/internal/run/storetest"
 	"github.com/knothe-maps/knothe/test/logtest"
 	"github.com/knothe-maps/knothe/test/s3test"
 )

@@ -18,7 +18,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
-	"github.com/knothe-maps/knothe/pkg/internal/storetest"
+	"github.com/knothe-maps/knothe/pkg/internal/run/storetest"
 	"github.com/knothe-maps/knothe/test/logtest"
 	"github.com/knothe-maps/knothe/test/s3test"
 )

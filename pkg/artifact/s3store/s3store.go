@@ -21,7 +21,7 @@ import (
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
-	"github.com/knothe-maps/knothe/pkg/internal/storekey"
+	"github.com/knothe-maps/knothe/pkg/internal/run/storekey"
 )
 
 // Config says where the objects are. Nothing is taken from files or from an

@@ -11,7 +11,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/artifact/s3store"
-	"github.com/knothe-maps/knothe/pkg/internal/storetest"
+	"github.com/knothe-maps/knothe/pkg/internal/run/storetest"
 	"github.com/knothe-maps/knothe/test/logtest"
 	"github.com/knothe-maps/knothe/test/s3test"
 	"github.com/knothe-maps/knothe/test/smalldisk"

@@ -8,10 +8,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/internal/ablation"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
-	"github.com/knothe-maps/knothe/pkg/internal/sobol"
-	"github.com/knothe-maps/knothe/pkg/internal/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/sobol"
 )
 
 // Draw fills a round from its proposal. Final draws are independent, so that

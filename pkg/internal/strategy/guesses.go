@@ -1,8 +1,8 @@
 package strategy
 
 import (
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 )
 
 // Guesses returns the points that were chosen for their own sake, and not as part of a strategy's longer work.

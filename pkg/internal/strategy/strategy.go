@@ -10,9 +10,9 @@ import (
 	"math/rand/v2"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
-	"github.com/knothe-maps/knothe/pkg/internal/check"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/mapfit"
+	"github.com/knothe-maps/knothe/pkg/internal/result/check"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mapfit"
 )
 
 // Strategy plans rounds. Its State starts as the zero value and is stored as JSON.

@@ -11,15 +11,15 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/flat"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
-	"github.com/knothe-maps/knothe/pkg/internal/nearest"
-	"github.com/knothe-maps/knothe/pkg/internal/order"
-	"github.com/knothe-maps/knothe/pkg/internal/pool"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/model/flat"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/nearest"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/pool"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
-	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
 // Name is the strategy's, and that of its phase.

@@ -7,14 +7,14 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
-	"github.com/knothe-maps/knothe/pkg/internal/mapfit"
-	"github.com/knothe-maps/knothe/pkg/internal/pool"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/pool"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
-	"github.com/knothe-maps/knothe/pkg/internal/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mapfit"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 

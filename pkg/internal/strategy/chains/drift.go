@@ -7,11 +7,11 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/check"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/result/check"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
-	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
 // Drift compares the final draws with the chains, which need no proposal to be right. It

@@ -7,19 +7,19 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/knothe-maps/knothe/pkg/internal/codec"
-	"github.com/knothe-maps/knothe/pkg/internal/emulate"
-	"github.com/knothe-maps/knothe/pkg/internal/flat"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/job"
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
-	"github.com/knothe-maps/knothe/pkg/internal/marquardt"
-	"github.com/knothe-maps/knothe/pkg/internal/metropolis"
-	"github.com/knothe-maps/knothe/pkg/internal/order"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
-	"github.com/knothe-maps/knothe/pkg/internal/rbf"
-	"github.com/knothe-maps/knothe/pkg/internal/target"
+	"github.com/knothe-maps/knothe/pkg/internal/emulator/codec"
+	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/emulator/rbf"
+	"github.com/knothe-maps/knothe/pkg/internal/model/flat"
+	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
+	"github.com/knothe-maps/knothe/pkg/internal/optimise/marquardt"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+	"github.com/knothe-maps/knothe/pkg/internal/run/job"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/metropolis"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 )
 
 var (

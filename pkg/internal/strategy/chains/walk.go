@@ -9,13 +9,13 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/internal/ablation"
-	"github.com/knothe-maps/knothe/pkg/internal/flat"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
-	"github.com/knothe-maps/knothe/pkg/internal/metropolis"
-	"github.com/knothe-maps/knothe/pkg/internal/order"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/model/flat"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/metropolis"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 )
 

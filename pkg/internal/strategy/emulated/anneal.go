@@ -4,14 +4,14 @@ import (
 	"context"
 
 	"github.com/knothe-maps/knothe/internal/ablation"
-	"github.com/knothe-maps/knothe/pkg/internal/emulate"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
-	"github.com/knothe-maps/knothe/pkg/internal/mapfit"
-	"github.com/knothe-maps/knothe/pkg/internal/pool"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
-	"github.com/knothe-maps/knothe/pkg/internal/smc"
+	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/pool"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/smc"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
-	"github.com/knothe-maps/knothe/pkg/internal/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/transport/mapfit"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 

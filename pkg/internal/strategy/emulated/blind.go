@@ -3,8 +3,8 @@ package emulated
 import (
 	"context"
 
-	"github.com/knothe-maps/knothe/pkg/internal/emulate"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 )
 

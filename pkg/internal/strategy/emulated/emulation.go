@@ -8,11 +8,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/kernel"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
-	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
 // leverageOdds are those of a test's points that go where the emulator's variances come from. A

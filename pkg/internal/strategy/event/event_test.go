@@ -6,12 +6,12 @@ import (
 	"math"
 	"testing"
 
-	"github.com/knothe-maps/knothe/pkg/internal/enginetest"
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/event"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
-	"github.com/knothe-maps/knothe/pkg/internal/target"
 )
 
 func TestLevelsRiseToANormalTail(t *testing.T) {

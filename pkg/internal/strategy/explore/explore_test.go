@@ -4,13 +4,13 @@ import (
 	"math"
 	"testing"
 
-	"github.com/knothe-maps/knothe/pkg/internal/enginetest"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
-	"github.com/knothe-maps/knothe/pkg/internal/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
+	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
-	"github.com/knothe-maps/knothe/pkg/internal/target"
 )
 
 func TestItDrawsUntilSomePointsArePossible(t *testing.T) {

@@ -8,9 +8,9 @@ import (
 	"math"
 
 	"github.com/knothe-maps/knothe/internal/ablation"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
-	"github.com/knothe-maps/knothe/pkg/internal/target"
 )
 
 // Name is the strategy's, and that of its phase.

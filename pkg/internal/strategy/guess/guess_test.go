@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/knothe-maps/knothe/pkg/internal/engine"
-	"github.com/knothe-maps/knothe/pkg/internal/enginetest"
+	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
+	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/adaptive"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"

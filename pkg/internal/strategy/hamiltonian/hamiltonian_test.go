@@ -13,15 +13,15 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/dist"
-	"github.com/knothe-maps/knothe/pkg/internal/check"
-	"github.com/knothe-maps/knothe/pkg/internal/enginetest"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
-	"github.com/knothe-maps/knothe/pkg/internal/order"
+	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
+	"github.com/knothe-maps/knothe/pkg/internal/result/check"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/hamiltonian"
-	"github.com/knothe-maps/knothe/pkg/internal/target"
-	"github.com/knothe-maps/knothe/pkg/internal/weights"
 )
 
 const points, readings, length = 72, 24, 0.2

@@ -5,7 +5,7 @@ package particles_test
 import (
 	"testing"
 
-	"github.com/knothe-maps/knothe/pkg/internal/enginetest"
+	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/particles"

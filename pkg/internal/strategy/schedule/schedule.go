@@ -8,10 +8,10 @@ import (
 	"context"
 	"slices"
 
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/pool"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
-	"github.com/knothe-maps/knothe/pkg/internal/sobol"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/pool"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/sobol"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 )
 

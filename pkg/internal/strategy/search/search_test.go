@@ -8,13 +8,13 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/knothe-maps/knothe/pkg/internal/emulate"
-	"github.com/knothe-maps/knothe/pkg/internal/enginetest"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
+	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/search"
-	"github.com/knothe-maps/knothe/pkg/internal/target"
 )
 
 func TestItFindsTheModeThatTheMapLacks(t *testing.T) {

@@ -9,15 +9,15 @@ import (
 
 	"github.com/knothe-maps/knothe/internal/ablation"
 	"github.com/knothe-maps/knothe/pkg/artifact"
-	"github.com/knothe-maps/knothe/pkg/internal/emulate"
-	"github.com/knothe-maps/knothe/pkg/internal/history"
-	"github.com/knothe-maps/knothe/pkg/internal/list"
-	"github.com/knothe-maps/knothe/pkg/internal/modes"
-	"github.com/knothe-maps/knothe/pkg/internal/nearest"
-	"github.com/knothe-maps/knothe/pkg/internal/order"
-	"github.com/knothe-maps/knothe/pkg/internal/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/nearest"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
+	"github.com/knothe-maps/knothe/pkg/internal/optimise/modes"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
-	"github.com/knothe-maps/knothe/pkg/internal/weights"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 

@@ -1,0 +1,61 @@
+package check
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
+	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+)
+
+// HeavyTail finds weights whose tail is too heavy to trust. Its shape means
+// nothing when even the largest weight is close to the usual one.
+var HeavyTail = Check{Name: "heavy tail", Judge: func(r Run) *Finding {
+	if !r.hasWeights() {
+		return nil
+	}
+	s := r.Sample
+	limit, largest := weights.ParetoLimit(len(s.Points)), floats.Max(weights.Normalize(s.LogWeights))
+	if !(s.ParetoK > limit) || largest*min(s.ESS, usualESS) <= 5 {
+		return nil
+	}
+	// Giving up makes the result unreliable, which is worth more tries.
+	return &Finding{Status: Unreliable, Patience: 3 * usualPatience, Strays: list.Pick(s.Points, list.First(order.Falling(s.LogWeights), mostStrays/2)), Warning: fmt.Sprintf(
+		"The importance weights have a heavy tail (Pareto k = %.2f, above %.2f), so a few draws decide the result and its errors are too small. "+
+			"Run again with a higher ess, or give narrower priors.", s.ParetoK, limit)}
+}}
+
+// Spread finds a standard deviation that rests on a few heavy draws in a long
+// tail, which the ESS alone does not show.
+var Spread = Check{Name: "spread", Judge: func(r Run) *Finding {
+	if !r.hasWeights() {
+		return nil
+	}
+	// A normal posterior's has a relative error of 0.7/√ESS.
+	limit := 2.3 / math.Sqrt(min(r.Sample.ESS, usualESS))
+	w := weights.Normalize(r.Sample.LogWeights)
+	for k, name := range r.Prior.Names() {
+		if e := errorOfSpread(list.Map(r.Sample.Points, func(p history.Point) float64 { return p.Z[k] }), w); e > limit {
+			return &Finding{Patience: usualPatience, Warning: fmt.Sprintf(
+				"The spread of %s rests on a few draws in a long tail, so its standard deviation may be off by %.0f%% or more. "+
+					"Prefer its quantiles, or run again with a higher ess.", name, 100*e)}
+		}
+	}
+	return nil
+}}
+
+// errorOfSpread is the relative standard error of a weighted standard deviation, by the delta method.
+func errorOfSpread(values, w []float64) float64 {
+	mean, variance := stat.PopMeanVariance(values, w)
+	var squares float64
+	for i, v := range values {
+		influence := w[i] * ((v-mean)*(v-mean)/variance - 1) / 2
+		squares += influence * influence
+	}
+	return math.Sqrt(squares)
+}

@@ -1,0 +1,110 @@
+package engine_test
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"testing"
+
+	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/result/check"
+	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
+	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
+	"github.com/knothe-maps/knothe/pkg/internal/run/ledger"
+	"github.com/knothe-maps/knothe/pkg/internal/run/local"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+)
+
+var conjugate = enginetest.Conjugate{Dim: 2, Noise: 0.5}
+
+// counted plans so many prior rounds, and counts them in its state.
+type counted struct {
+	rounds       int
+	isUnfinished bool
+}
+
+func (c counted) Next(_ context.Context, seen strategy.Situation, planned *int) (*strategy.Plan, error) {
+	if *planned == c.rounds {
+		return nil, nil
+	}
+	*planned++
+	plan := seen.DrawPrior(32)
+	plan.Unfinished = c.isUnfinished
+	return plan, nil
+}
+
+// after declines until there are so many rounds.
+type after struct {
+	rounds int
+	counted
+}
+
+func (a after) Next(ctx context.Context, seen strategy.Situation, planned *int) (*strategy.Plan, error) {
+	if len(seen.Rounds) < a.rounds {
+		return nil, nil
+	}
+	return a.counted.Next(ctx, seen, planned)
+}
+
+func planners(o engine.Outcome) []string {
+	return slices.Compact(list.Map(o.Rounds, func(r *history.Round) string { return r.Strategy }))
+}
+
+func TestTheFirstStrategyWithAPlanGetsTheRound(t *testing.T) {
+	for isUnfinished, want := range map[bool][]string{false: {"early", "late", "early", "final"}, true: {"early", "late", "final"}} {
+		o := enginetest.Run(t, conjugate.Plain().Config(t, 500,
+			strategy.Named("late", after{1, counted{rounds: 1}}),
+			strategy.Named("early", counted{3, isUnfinished}),
+			strategy.Named("final", enginetest.Fixed{Map: conjugate.Posterior(1)})))
+		conjugate.Expect(t, o)
+		if !slices.Equal(planners(o), want) || len(o.InPhase(history.Explore)) != 4 {
+			t.Errorf("unfinished %t: %d prior rounds by %q, want 4 by %q", isUnfinished, len(o.InPhase(history.Explore)), planners(o), want)
+		}
+	}
+}
+
+func TestAStrategysStateSurvivesARestart(t *testing.T) {
+	config := conjugate.Plain().Config(t, 500, strategy.Named("prior", counted{rounds: 3}), strategy.Named("final", enginetest.Fixed{Map: conjugate.Posterior(1)}))
+	store, err := artifact.NewDirStore(t.TempDir())
+	for _, most := range []int{40, 70, 10000} {
+		if err == nil {
+			config.Ledger, err = ledger.Open(t.Context(), store, local.Evaluator{Model: conjugate.Plain().Model, Slots: 1})
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		config.Wanted.MaxEvaluations = most
+		o := enginetest.Run(t, config)
+		if most < 100 && (len(o.Points) != most || o.Verdict.Status != check.Budget) || most > 100 && len(o.InPhase(history.Explore)) != 3 {
+			t.Errorf("a cap of %d: status %d, %d points, %d prior rounds", most, o.Verdict.Status, len(o.Points), len(o.InPhase(history.Explore)))
+		}
+	}
+}
+
+func TestWhatHoldsARunBackIsInItsVerdict(t *testing.T) {
+	config := conjugate.Plain().Config(t, 300, strategy.Named("final", enginetest.Fixed{Map: conjugate.Posterior(1)}))
+	plain := enginetest.Run(t, config)
+	config.Checks = append(config.Checks, check.Check{Name: "never content", Judge: func(check.Run) *check.Finding {
+		return &check.Finding{Status: check.Unreliable, Warning: "still wrong", Patience: 2}
+	}})
+	held := enginetest.Run(t, config)
+	if extra := len(held.Rounds) - len(plain.Rounds); extra < 2 || extra > 4 || held.Verdict.Status != check.Unreliable || !slices.Equal(held.Verdict.Warnings, []string{"still wrong"}) {
+		t.Errorf("%d more rounds, and the verdict %+v", extra, held.Verdict)
+	}
+}
+
+func TestARunWithoutAPlanEndsUnreliable(t *testing.T) {
+	if o := enginetest.Run(t, conjugate.Plain().Config(t, 500, strategy.Named("prior", counted{rounds: 2}))); o.Verdict.Status != check.Unreliable || o.Sample == nil {
+		t.Errorf("the verdict is %+v", o.Verdict)
+	}
+}
+
+func TestACheckCanFailTheRun(t *testing.T) {
+	config, fatal := conjugate.Plain().Config(t, 500, strategy.Named("prior", counted{rounds: 2})), errors.New("no result")
+	config.Checks = []check.Check{{Judge: func(check.Run) *check.Finding { return &check.Finding{Err: fatal} }}}
+	if _, err := engine.Run(t.Context(), config); !errors.Is(err, fatal) {
+		t.Errorf("got %v", err)
+	}
+}
