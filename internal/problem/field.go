@@ -26,12 +26,16 @@ type field struct {
 
 // sections lists the keys that may stand under each key with fixed contents.
 var sections = map[string][]string{
-	"": {"parameters", "constants", "model", "data", "observations", "log_likelihood", "derived", "event", "guess", "settings"},
+	"": {
+		"parameters", "constants", "constraints", "model", "data", "observations", "log_likelihood", "derived", "event", "guess",
+		"series", "plot", "settings",
+	},
 	"model": {
-		"ode", "python", "command", "run", "umbridge", "timeout", "files", "version", "stochastic",
+		"ode", "python", "command", "run", "umbridge", "timeout", "files", "version", "stochastic", "cores", "parameters",
 		"interpreter", "folder", "write", "read", "slots", "delimiters",
 	},
-	"ode":      {"initial", "equations", "time", "start", "end", "rtol", "atol", "let", "group", "doses", "inputs"},
+	"ode":      {"initial", "equations", "time", "start", "end", "rtol", "atol", "let", "group", "doses", "inputs", "when"},
+	"plot":     {"x"},
 	"data":     {"file", "sheet"},
 	"umbridge": {"url", "name", "config", "returns", "concurrency"},
 	"settings": {"seed", "ess", "accuracy", "max_evaluations", "batch", "eager", "alpha", "degree", "on_failure", "schedule", "samples_per_layer"},

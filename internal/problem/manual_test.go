@@ -2,6 +2,7 @@ package problem
 
 import (
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -26,10 +27,13 @@ func TestTheManualsExamplesLoadAndItListsEverything(t *testing.T) {
 			t.Errorf("this example is impossible at the prior's median:\n%s", example[1])
 		}
 	}
-	if data, err = os.ReadFile("../../docs/simulators.md"); err != nil {
-		t.Fatal(err)
+	pages, _ := filepath.Glob("../../docs/*.md")
+	for _, page := range pages {
+		if data, err = os.ReadFile(page); err != nil {
+			t.Fatal(err)
+		}
+		manual += string(data)
 	}
-	manual += string(data)
 	words := slices.Concat(distributionNames(), expr.Functions())
 	for _, keys := range sections {
 		words = append(words, keys...)
