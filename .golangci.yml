@@ -2,7 +2,7 @@ version: "2"
 
 run:
   # Also lint the suites that `go test ./...` leaves out.
-  build-tags: [compose, release]
+  build-tags: [compose, release, slurm]
   allow-parallel-runners: true
 
 linters:

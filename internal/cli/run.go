@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"log/slog"
 	"os"
 	"runtime/debug"
 
@@ -13,7 +12,6 @@ import (
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/internal/program"
-	"github.com/knothe-maps/knothe/internal/queue"
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
 
@@ -108,11 +106,4 @@ func load(command *cobra.Command, path string) (*problem.Problem, error) {
 		say(command.ErrOrStderr(), "Note: %s", note)
 	}
 	return p, nil
-}
-
-func modelOf(p *problem.Problem, slots int) queue.Model {
-	return queue.Model{
-		Fingerprint: p.Fingerprint, Name: p.Path, Slots: min(slots, p.Slots(slots)),
-		Open: func() (queue.Evaluator, error) { return p.NewModel(slog.Default()), nil },
-	}
 }
