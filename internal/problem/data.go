@@ -3,14 +3,12 @@ package problem
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"path/filepath"
 	"slices"
 
 	"go.yaml.in/yaml/v3"
 
 	"github.com/knothe-maps/knothe/internal/expr"
-
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/table"
 )
@@ -24,6 +22,9 @@ type dataset struct {
 	time *column
 	// groups has the ODE's group of each row, counting from 0. It is nil if there is one group.
 	groups []int
+	series partition
+	// axis is the time, or the column most like it. plotted is the same, unless the file chooses another.
+	axis, plotted axis
 	// tests holds the columns that compare text.
 	tests []*column
 }
@@ -135,28 +136,4 @@ func (d *dataset) lookup(f field, name string) (*column, error) {
 func (d *dataset) cellErrorf(c *column, row int, format string, args ...any) error {
 	args = append([]any{input.Quote(d.Text(row, c.index)), input.Quote(c.name)}, args...)
 	return input.Errorf(d.Path(), d.Line(row), "%s in column %s "+format, args...)
-}
-
-// axis returns what to plot the observed columns against.
-func (d *dataset) axis(observed []*column) (name string, values []float64) {
-	if d.time != nil {
-		return d.time.name, d.time.values
-	}
-	isObserved := func(index int) bool {
-		return slices.ContainsFunc(observed, func(c *column) bool { return c.index == index })
-	}
-	for index, name := range d.Names() {
-		if name == "" || isObserved(index) {
-			continue
-		}
-		// A column that hardly varies, such as a fixed sd, would pile the rows up.
-		if values, err := d.Times(index, ""); err == nil && !slices.ContainsFunc(values, math.IsNaN) && slices.Min(values) < slices.Max(values) {
-			return name, values
-		}
-	}
-	values = make([]float64, d.Len())
-	for row := range values {
-		values[row] = float64(row + 1)
-	}
-	return "row", values
 }

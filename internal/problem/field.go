@@ -27,7 +27,7 @@ type field struct {
 // sections lists the keys that may stand under each key with fixed contents.
 var sections = map[string][]string{
 	"": {
-		"parameters", "constants", "constraints", "model", "data", "observations", "log_likelihood", "derived", "event", "guess",
+		"parameters", "correlation", "constants", "constraints", "model", "data", "observations", "log_likelihood", "derived", "event", "guess",
 		"series", "plot", "settings",
 	},
 	"model": {

@@ -48,7 +48,7 @@ type residuals struct {
 	// sizes has one for each observed row, in the order of rows.
 	rows  []int
 	sizes []float64
-	// squares is their sum of squares, and serial the correlation of neighbours.
+	// squares is their sum of squares, and serial the correlation of neighbours in a series.
 	squares, serial float64
 }
 
@@ -60,13 +60,15 @@ func (all *observations) residuals(o *observation, draws, predictions [][]float6
 		if !all.fits(predictions[i]) {
 			return residuals{}
 		}
-		var sum, products, last float64
+		var sum, products float64
+		last := make([]float64, all.data.series.count())
 		r.rows = r.rows[:0]
 		m.Bind(x)
 		o.scores(m, predictions[i], rng, func(row int, z float64) {
 			z = max(-1e100, min(z, 1e100))
 			sizes[len(r.rows)], r.rows = append(sizes[len(r.rows)], math.Abs(z)), append(r.rows, row)
-			sum, products, last = sum+z*z, products+z*last, z
+			series := all.data.series.of(row)
+			sum, products, last[series] = sum+z*z, products+z*last[series], z
 		})
 		squares, serial = append(squares, sum), append(serial, products/sum)
 	}
@@ -175,7 +177,7 @@ func (p *Problem) likelyCause(o *observation, r residuals) (cause string) {
 	case r.isDueToFew():
 		cause = "The first of these may be a slip, or a code for a missing value; if so, leave its cell empty."
 	case r.isSerial():
-		cause = "Check the model, the units and the priors' ranges. If the errors are correlated, use ar1."
+		cause = "Check the model, the units and the priors' ranges." + p.observations.adviceOnCorrelation(o)
 	default:
 		cause = "The noise may be stated too small; make its size a parameter. Or else check the model, the units and the priors' ranges."
 	}

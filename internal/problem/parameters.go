@@ -145,7 +145,7 @@ func (n *names) parameters(files priorFiles) (*Parameters, error) {
 		for i := range s.term.Values {
 			p.derivedNames = append(p.derivedNames, s.elementName(i))
 		}
-		if derived = append(derived, s.term.Values...); len(derived) > input.MaxParameters {
+		if derived = append(derived, s.term.Values...); len(derived) > input.MaxParameters+len(n.byRole[derivedRole]) {
 			return nil, s.errorf("with %s the derived quantities pass the limit of %d", input.Quote(s.name), input.MaxParameters)
 		}
 	}

@@ -108,14 +108,17 @@ func (b *priorBuilder) sizeOf(s *symbol) (int, error) {
 			return 0, s.errorf("the size in %s must be a whole number, 1 or more", input.Quote(s.key))
 		}
 	}
+	if size == 0 {
+		return 0, nil // The file's size bounds the scalars.
+	}
 	count, limit := &b.independent, input.MaxParameters
 	if s.has(maternName) {
 		count, limit = &b.inFields, input.MaxFieldPoints
 	}
-	if float64(*count)+max(size, 1) > float64(limit) {
+	if float64(*count)+size > float64(limit) {
 		return 0, s.errorf("with %s the parameters pass the limit of %d", input.Quote(s.key), limit)
 	}
-	*count += max(int(size), 1)
+	*count += int(size)
 	return int(size), nil
 }
 

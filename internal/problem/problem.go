@@ -12,6 +12,7 @@ import (
 	"sync"
 
 	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/pest"
 	"github.com/knothe-maps/knothe/internal/simulator"
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
@@ -64,6 +65,8 @@ type Problem struct {
 	modelLine   int
 	fileModel   *fileModel
 	isConverted bool
+	// control is nil unless the problem is a PEST control file.
+	control *pest.Control
 }
 
 // A scorer turns a point and its predictions into a log-likelihood or a margin.
@@ -112,34 +115,6 @@ func (p *Problem) observe(x, predictions []float64) float64 {
 		return score
 	}
 	return math.Inf(-1)
-}
-
-// Series is an observed column. Its slices have an entry for each data row, and
-// callers must not change them.
-type Series struct {
-	Name string
-	// Values holds NaN where nothing was observed.
-	Values []float64
-	// Axis is what to plot Values against. It may be unsorted, or hold NaN.
-	AxisName string
-	Axis     []float64
-}
-
-// Observed returns the observed columns. An event has none.
-func (p *Problem) Observed() []Series {
-	if p.observations == nil {
-		return nil
-	}
-	var columns []*column
-	for _, o := range p.observations.columns {
-		columns = append(columns, o.column)
-	}
-	axisName, axis := p.observations.data.axis(columns)
-	series := make([]Series, len(columns))
-	for i, o := range p.observations.columns {
-		series[i] = Series{Name: o.key, Values: o.column.values, AxisName: axisName, Axis: axis}
-	}
-	return series
 }
 
 // CheckReplicable returns an *input.Error if Replicate does not draw whole new data

@@ -24,25 +24,33 @@ func (t *Table) hasCompactDates(column int) bool {
 // Times returns a column's numbers as they are, or its dates as days since
 // start. An empty start stands for the earliest date. A missing cell is NaN.
 func (t *Table) Times(column int, start string) ([]float64, error) {
+	times, _, err := t.TimesSince(column, start)
+	return times, err
+}
+
+// TimesSince is Times, with the date from which they count. That is zero for a column of numbers.
+func (t *Table) TimesSince(column int, start string) (times []float64, zero time.Time, err error) {
 	if !t.HasDates(column) {
 		if start != "" {
-			return nil, t.cellError(0, column, "is not a date, but the start, %s, is one", input.Quote(start))
+			return nil, zero, t.cellError(0, column, "is not a date, but the start, %s, is one", input.Quote(start))
 		}
-		return t.Numbers(column)
+		times, err = t.Numbers(column)
+		return times, zero, err
 	}
 	dates, err := t.dates(column)
 	if err != nil {
-		return nil, err
+		return nil, zero, err
 	}
 	origin := parseDate(start)
 	if start != "" && !origin.valid() {
-		return nil, input.Errorf(t.path, 0, "the start, %s, is not a date; write it like 2020-03-31", input.Quote(start))
+		return nil, zero, input.Errorf(t.path, 0, "the start, %s, is not a date; write it like 2020-03-31", input.Quote(start))
 	}
 	dayFirst, err := t.dayComesFirst(column, dates, start)
 	if err != nil {
-		return nil, err
+		return nil, zero, err
 	}
-	return daysSince(origin, dates, dayFirst), nil
+	times, zero = daysSince(origin, dates, dayFirst)
+	return times, zero, nil
 }
 
 // dates leaves a missing cell's date invalid.
@@ -108,7 +116,7 @@ func (t *Table) dateOrders() (dayFirst, monthFirst bool) {
 	return dayFirst, monthFirst
 }
 
-func daysSince(origin date, dates []date, dayFirst bool) []float64 {
+func daysSince(origin date, dates []date, dayFirst bool) ([]float64, time.Time) {
 	read := func(d date) time.Time {
 		if dayFirst {
 			return d.dayFirst
@@ -131,5 +139,5 @@ func daysSince(origin date, dates []date, dayFirst bool) []float64 {
 			days[i] = seconds / (24 * 60 * 60)
 		}
 	}
-	return days
+	return days, zero
 }
