@@ -22,10 +22,13 @@ const (
 	returnsLogPosterior  = "log_posterior"
 )
 
+const mostCores = 1_000_000
+
 // external is a model that another program evaluates: a function, a command, a program with files or a server.
 type external struct {
 	field
 	timeout time.Duration
+	cores   int
 	args    []string
 	server  simulator.UMBridge
 	python  *simulator.Python
@@ -40,10 +43,16 @@ func readExternal(f field, keys map[string]field) (*external, error) {
 	if e.timeout, err = readDuration(keys["timeout"]); err != nil {
 		return nil, err
 	}
+	if e.cores, err = keys["cores"].whole(1, mostCores); err != nil {
+		return nil, err
+	}
 	switch f.key {
 	case "python":
 		return e, e.readPython(keys["interpreter"])
 	case "umbridge":
+		if cores := keys["cores"]; cores.given() {
+			return nil, cores.errorf(`"cores" is for a model that Knothe starts; a server has its own, and "concurrency" sets the requests at once`)
+		}
 		return e, e.readServer()
 	}
 	return e, e.readCommand()
@@ -144,7 +153,8 @@ func (l *loader) connectExternal(shape simulator.Shape) error {
 	if err != nil {
 		return e.errorf("cannot find the folder of the file: %w", err)
 	}
-	command := simulator.Command{Args: e.args, Dir: dir, Timeout: e.timeout, Parameters: p.Parameters.layout, Shape: shape}
+	command := simulator.Command{Args: e.args, Dir: dir, Timeout: e.timeout, Cores: e.cores, Parameters: p.Parameters.layout, Shape: shape}
+	p.surroundings.cores = e.cores
 	p.modelLine, p.open = e.line, func(log *slog.Logger) (simulator.Model, error) {
 		command.Log = log
 		return simulator.NewCommand(command), nil
@@ -158,7 +168,7 @@ func (l *loader) connectExternal(shape simulator.Shape) error {
 		e.files, err = l.readFileModel(shape)
 		p.fileModel, p.try = e.files, func(context.Context) error { return e.files.tryProgram(e.args[0]) }
 		p.open = func(log *slog.Logger) (simulator.Model, error) {
-			return simulator.NewProgram(simulator.Program{Args: e.args, Source: e.files.source, Timeout: e.timeout, Inputs: e.files.fill, Read: e.files.outputs.read, Log: log}), nil
+			return simulator.NewProgram(simulator.Program{Args: e.args, Source: e.files.source, Timeout: e.timeout, Cores: e.cores, Inputs: e.files.fill, Read: e.files.outputs.read, Log: log}), nil
 		}
 	case "umbridge":
 		p.open = func(log *slog.Logger) (simulator.Model, error) {

@@ -31,14 +31,21 @@ func (p *Problem) Slots(wanted int) int {
 	return wanted
 }
 
+// Cores returns the number of processors that one run of the model takes.
+func (p *Problem) Cores() int { return max(p.surroundings.cores, 1) }
+
 // NewModel returns a model, which starts its simulator when first used. All of a
 // problem's simulators write to the log of the first, or the default one if nil.
 func (p *Problem) NewModel(log *slog.Logger) *Model {
 	m := &Model{problem: p, log: cmp.Or(log, slog.Default())}
 	if p.open != nil {
 		p.opening.Do(func() {
-			if p.shared, p.openErr = p.open(log); p.openErr == nil && p.Kind != "ode" {
-				p.shared = simulator.Supervise(p.shared, m.log, func() error { return p.checkFiles(m.log) })
+			if p.shared, p.openErr = p.open(log); p.openErr != nil || p.Kind == "ode" {
+				return
+			}
+			p.shared = simulator.Supervise(p.shared, m.log, func() error { return p.checkFiles(m.log) })
+			if p.Kind != "umbridge" {
+				p.shared = simulator.HeedSignals(p.shared)
 			}
 		})
 		if p.openErr == nil {

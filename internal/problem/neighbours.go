@@ -8,11 +8,13 @@ import (
 	"strings"
 )
 
-// surroundings say where a simulator's files are. The zero value is that of a model with none.
+// surroundings say how a simulator runs, and where its files are. The zero value is that of a model with none.
 type surroundings struct {
 	// folder is where it runs, with no links in its path.
 	folder string
 	args   []string
+	// cores is 0 unless the file gives it.
+	cores int
 	// sources surely belong to the simulator. named may be its inputs or its outputs.
 	sources, named []string
 	// isSearched says that named has all such files, and not only those in the command.

@@ -22,7 +22,9 @@ type Command struct {
 	// Preamble goes before each process's first request.
 	Preamble []byte
 	// Timeout bounds an evaluation, from when the request is read. 0 is no bound.
-	Timeout    time.Duration
+	Timeout time.Duration
+	// Cores is the number of processors for one evaluation. 0 means 1.
+	Cores      int
 	Parameters []Parameter
 	Shape      Shape
 	// Log gets the program's chatter. The default is slog.Default().
@@ -61,6 +63,7 @@ type command struct {
 	Command
 	waits   waits
 	chatter *chatterLog
+	numbers slotNumbers
 	// worked is set by the first sound reply.
 	worked atomic.Bool
 	// holdsBack is set if replies appear only at the end of the input.
@@ -75,10 +78,11 @@ type command struct {
 	saidSilent    sync.Once
 }
 
-func (c *command) Slot() Slot { return &commandSlot{command: c} }
+func (c *command) Slot() Slot { return &commandSlot{command: c, number: slotNumber{all: &c.numbers}} }
 
 type commandSlot struct {
 	*command
+	number  slotNumber
 	process *process
 	lastID  int
 	// failedPoints counts the points that got no sound reply.
@@ -171,7 +175,7 @@ func (s *commandSlot) attempt(ctx context.Context, x []float64) (Output, *fault)
 	if s.process == nil {
 		preamble = s.Preamble
 		var err error
-		if s.process, err = startProcess(s.Args, s.Dir, s.Shape.replyLimit(), s.chatter); err != nil {
+		if s.process, err = startProcess(s.Command, s.number.get(), s.chatter); err != nil {
 			return Output{}, &fault{kind: unstarted, reason: err.Error()}
 		}
 	}
@@ -184,7 +188,7 @@ func (s *commandSlot) attempt(ctx context.Context, x []float64) (Output, *fault)
 	}
 	s.process.served++
 	if w.inputEnded() {
-		_ = s.Close()
+		s.stopProcess()
 	}
 	out, err := r.output(s.Shape)
 	if err != nil {
@@ -193,10 +197,15 @@ func (s *commandSlot) attempt(ctx context.Context, x []float64) (Output, *fault)
 	return out, nil
 }
 
-func (s *commandSlot) Close() error {
+func (s *commandSlot) stopProcess() {
 	if s.process != nil {
 		s.process.stop(s.waits.exit)
 		s.process = nil
 	}
+}
+
+func (s *commandSlot) Close() error {
+	s.stopProcess()
+	s.number.release()
 	return nil
 }

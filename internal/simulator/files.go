@@ -9,12 +9,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
 
-	"github.com/knothe-maps/knothe/internal/secret"
 	"github.com/knothe-maps/knothe/internal/workdir"
 )
 
@@ -23,6 +23,8 @@ type Program struct {
 	Args    []string
 	Source  *workdir.Source
 	Timeout time.Duration
+	// Cores is the number of processors for one run. 0 means 1.
+	Cores int
 	// Inputs returns the files to write, and Read the result from a folder. An error of either fails the point.
 	Inputs func(x []float64) ([]File, error)
 	Read   func(folder string) (Output, error)
@@ -40,8 +42,9 @@ const keptFailures = 3
 
 type program struct {
 	Program
-	worked atomic.Bool
-	kept   atomic.Int64
+	worked  atomic.Bool
+	kept    atomic.Int64
+	numbers slotNumbers
 }
 
 // NewProgram returns a model whose slots each have a folder of their own.
@@ -50,13 +53,17 @@ func NewProgram(p Program) Model {
 	return &program{Program: p}
 }
 
-func (p *program) Slot() Slot { return &programSlot{program: p} }
+func (p *program) Slot() Slot { return &programSlot{program: p, number: slotNumber{all: &p.numbers}} }
 
 type programSlot struct {
 	*program
+	number       slotNumber
 	folder       *workdir.Copy
 	failedPoints int
 }
+
+// signalStatuses are those with which a shell or mpirun reports that SIGHUP, SIGINT, SIGKILL or SIGTERM ended its child.
+var signalStatuses = []int{128 + 1, 128 + 2, 128 + 9, 128 + 15}
 
 // errCutOff marks a run that may have been stopped by the machine rather than by its point.
 var errCutOff = errors.New("the program was stopped")
@@ -155,7 +162,7 @@ func (s *programSlot) run(ctx context.Context) (words lastWords, fault, err erro
 	<-exited
 	switch output.flush(); {
 	case fault != nil:
-	case !cmd.ProcessState.Exited():
+	case !cmd.ProcessState.Exited(), slices.Contains(signalStatuses, cmd.ProcessState.ExitCode()):
 		fault = fmt.Errorf("%w (%v)", errCutOff, cmd.ProcessState)
 	case !cmd.ProcessState.Success():
 		fault = fmt.Errorf("the program failed (%v)", cmd.ProcessState)
@@ -168,7 +175,7 @@ func (s *programSlot) start(ctx context.Context, output *lineWriter) (*exec.Cmd,
 	for try := 0; ; try++ {
 		cmd := exec.Command(s.Args[0], s.Args[1:]...)
 		cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = s.folder.Path, output, output, time.Second
-		cmd.Env = secret.Withhold(cmd.Environ())
+		cmd.Env = environmentOf(cmd, s.Cores, s.number.get())
 		g, err := startGroup(cmd)
 		if err == nil {
 			return cmd, g, nil
@@ -180,6 +187,7 @@ func (s *programSlot) start(ctx context.Context, output *lineWriter) (*exec.Cmd,
 }
 
 func (s *programSlot) Close() error {
+	s.number.release()
 	if s.folder == nil {
 		return nil
 	}

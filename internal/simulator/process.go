@@ -12,8 +12,6 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/knothe-maps/knothe/internal/secret"
 )
 
 // A process is one start of a simulator, with all that it starts in turn.
@@ -48,7 +46,8 @@ type call struct {
 	flaw string
 }
 
-func startProcess(args []string, dir string, replyLimit int, chatter *chatterLog) (*process, error) {
+func startProcess(c Command, slot int, chatter *chatterLog) (*process, error) {
+	args, dir := c.Args, c.Dir
 	stdin, requests, err := os.Pipe()
 	if err != nil {
 		return nil, err
@@ -57,11 +56,11 @@ func startProcess(args []string, dir string, replyLimit int, chatter *chatterLog
 		cmd: exec.Command(args[0], args[1:]...), chatter: chatter,
 		requests: requests, stdin: stdin, exited: make(chan struct{}),
 	}
-	stdout := &lineWriter{limit: replyLimit, emit: p.onOutput}
+	stdout := &lineWriter{limit: c.Shape.replyLimit(), emit: p.onOutput}
 	stderr := &lineWriter{limit: maxChatterBytes, emit: func(line []byte, _ bool) { p.onChatter(line) }}
 	p.cmd.Dir, p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = dir, stdin, stdout, stderr
 	// These two runtimes can be told to flush every line. The user's own setting wins.
-	p.cmd.Env = append([]string{"PYTHONUNBUFFERED=1", "PYTHONDONTWRITEBYTECODE=1", "GFORTRAN_UNBUFFERED_PRECONNECTED=y"}, secret.Withhold(p.cmd.Environ())...)
+	p.cmd.Env = environmentOf(p.cmd, c.Cores, slot, "PYTHONUNBUFFERED=1", "PYTHONDONTWRITEBYTECODE=1", "GFORTRAN_UNBUFFERED_PRECONNECTED=y")
 	// A child that outlives the simulator keeps its output open.
 	p.cmd.WaitDelay = time.Second
 	if p.group, err = startGroup(p.cmd); err != nil {

@@ -12,8 +12,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/knothe-maps/knothe/internal/secret"
 )
 
 //go:embed host.py
@@ -61,7 +59,7 @@ func TryPython(ctx context.Context, c Command) error {
 	var complaints bytes.Buffer
 	cmd := exec.CommandContext(ctx, c.Args[0], c.Args[1:]...)
 	cmd.Dir, cmd.Stdin, cmd.Stderr, cmd.WaitDelay = c.Dir, bytes.NewReader(c.Preamble), &complaints, time.Second
-	cmd.Env = secret.Withhold(cmd.Environ())
+	cmd.Env = environmentOf(cmd, c.Cores, 0)
 	err := cmd.Run()
 	if _, hasRun := errors.AsType[*exec.ExitError](err); hasRun {
 		text := strings.TrimSpace(complaints.String())
