@@ -36,7 +36,10 @@ type method struct {
 
 var handlers = slices.Concat(mapfit.Handlers, emulate.Handlers, neural.Handlers, chains.Handlers)
 
-const automaticAdvice = "Give narrower priors, rescale or decorrelate the parameters, or let the model return its predictions."
+const (
+	priorAdvice      = "Give narrower priors, or rescale or decorrelate the parameters."
+	predictionAdvice = "Give narrower priors, rescale or decorrelate the parameters, or let the model return its predictions."
+)
 
 const (
 	// Above the first dimension a network takes over from an interpolant that fails,
@@ -51,6 +54,10 @@ func automaticMethod(o Options, dim int, predicts bool) method {
 		strategy.Named("emulated-predictions", emulated.Strategy{Trainer: emulate.Predictions, Trust: emulated.Leading{HandsOver: hasNetwork}, Device: ablation.PredictionEmulator}),
 	}
 	checks := []check.Check{check.Support, check.MissedMass, check.Mixing, search.Finished}
+	advice := predictionAdvice
+	if predicts {
+		advice = priorAdvice
+	}
 	var ridges []strategy.Entry
 	if predicts && dim <= multistart.MostDim {
 		ridges = []strategy.Entry{
@@ -75,7 +82,7 @@ func automaticMethod(o Options, dim int, predicts bool) method {
 			strategy.Named("adaptive", adaptive.Strategy{}),
 			strategy.Named("particles", particles.Strategy{}),
 		}),
-		checks:      checksWith(o, automaticAdvice, append(checks, check.SmallSearch, check.Bounds)...),
+		checks:      checksWith(o, advice, append(checks, check.SmallSearch, check.Bounds)...),
 		isAutomatic: true,
 	}
 }
@@ -111,7 +118,7 @@ func eventMethod(o Options, dim int) method {
 			strategy.Named("explore", explore.Strategy{First: event.Batch(dim)}),
 			strategy.Named("event", event.Strategy{}),
 		},
-		checks: checksWith(o, automaticAdvice, check.Reached, check.MissedMass),
+		checks: checksWith(o, priorAdvice, check.Reached, check.MissedMass),
 	}
 }
 
@@ -125,7 +132,11 @@ func simulationMethod() method {
 
 // checksWith returns the checks of every weighted sample, and then a method's own.
 func checksWith(o Options, advice string, own ...check.Check) []check.Check {
-	checks := []check.Check{check.SampleSize, check.Progress(advice), check.Repeatability}
+	checks := []check.Check{check.SampleSize}
+	if !o.Interim {
+		checks = append(checks, check.Progress(advice))
+	}
+	checks = append(checks, check.Repeatability)
 	if !o.RejectFailures {
 		checks = append(checks, check.Failures)
 	}

@@ -39,6 +39,9 @@ type Problem struct {
 	// Observe returns the log-likelihood of the data given predictions. It is
 	// called very often, also with approximate predictions, so it must be cheap.
 	Observe func(x, predictions []float64) float64
+	// Used, if set, returns the rising indices of those among so many predictions that Observe
+	// reads. The others are forecasts: they are stored, and cost the inference nothing.
+	Used func(predictions int) []int
 	// Stochastic says that the model is random. Its likelihood, or that of its predictions,
 	// is then an unbiased estimate, and the randomness is integrated out.
 	Stochastic bool
@@ -101,7 +104,8 @@ type Options struct {
 type Earlier struct {
 	// Store, if set, holds an earlier run. Its predictions are judged anew by Problem.Observe.
 	Store artifact.Store
-	// Prior is that run's, if it differs.
+	// Prior is that run's, if it differs. Parameters are matched by name, and the
+	// model must not depend on those that only one of the two priors has.
 	Prior Prior
 	// IsStale says that the model has changed since, so that only the run's map is of use.
 	IsStale bool

@@ -122,7 +122,7 @@ func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Out
 		Batch:  o.Batch, Seed: o.Seed, Ledger: stored, PlansAhead: m.isAutomatic, IsEager: o.Eager && m.isAutomatic,
 		Maps: mapfit.Client{Fitter: fitterOf(o), Alpha: defaultAlpha, Degree: o.Degree},
 	}
-	config.Target.IsRandom = problem.Stochastic
+	config.Target.IsRandom, config.Target.Used = problem.Stochastic, problem.Used
 	if o.Alpha != nil {
 		config.Maps.Alpha = *o.Alpha
 	}

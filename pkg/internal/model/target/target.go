@@ -29,6 +29,8 @@ type Target struct {
 	Bridge Bridge
 	// Observe gives the log-likelihood of predictions, and is nil for a model that makes none.
 	Observe func(x, predictions []float64) float64
+	// Used, if set, returns the rising indices of those among so many predictions that Observe reads.
+	Used func(predictions int) []int
 	// IsRandom says that the model is meant to give different answers at the same point.
 	IsRandom bool
 }

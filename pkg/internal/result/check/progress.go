@@ -109,5 +109,5 @@ func (r Run) mostlyFailedOr(otherwise error) error {
 		return otherwise
 	}
 	example := r.Points[slices.IndexFunc(r.Points, hasFailed)]
-	return fmt.Errorf("the model failed at %d of %d points, and no point was possible; at %s: %s", r.Failed, len(r.Points), r.Describe(example.X), example.Failure)
+	return fmt.Errorf("the model failed at %d of %d points, and no point was possible; at %s: %s\nIf the cause has been mended, --retry-failed runs the failed points again", r.Failed, len(r.Points), r.Describe(example.X), example.Failure)
 }
