@@ -22,27 +22,46 @@ type Control struct {
 	// Templates and Instructions have paths relative to the control file.
 	Templates, Instructions []Pair
 	Delimiters              string
+	// Parcov or Ensemble, if set, is the file that correlates the parameters, relative to the control file.
+	Parcov, Ensemble string
+	// Forecasts are the Measurements that the option of that name lists.
+	Forecasts []int
+	// isSingular says that the Ensemble has no more realisations than parameters.
+	isSingular bool
 	// Notes are remarks that the user should see.
 	Notes []string
 }
 
 // Parameter is adjustable unless its Transform is "fixed" or "tied".
 type Parameter struct {
-	Name, Transform, Parent string
-	Initial, Lower, Upper   float64
-	Scale, Offset           float64
-	// SD is the prior's, of the decimal logarithm if the Transform is "log".
-	SD float64
+	Name, Group, Transform, Parent string
+	Initial, Lower, Upper          float64
+	Scale, Offset                  float64
+	// Mean is the prior's centre, in the parameter's own units. Its SD is of the decimal logarithm if the Transform is "log".
+	Mean, SD float64
+	// Fixed is the value of a fixed parameter.
+	Fixed float64
+	// point is where the parameter lies, if its table says so.
+	point []float64
 	place
 }
 
 // IsAdjustable says that the parameter has a prior.
 func (p Parameter) IsAdjustable() bool { return p.Transform == "none" || p.Transform == "log" }
 
+// IsLog says that the prior is that of the decimal logarithm.
+func (p Parameter) IsLog() bool { return p.Transform == "log" }
+
+func (c *Control) notef(format string, args ...any) {
+	c.Notes = append(c.Notes, fmt.Sprintf(format, args...))
+}
+
 // Measurement is an observation. One with an SD of 0 is not fitted.
 type Measurement struct {
 	Name, Group string
 	Value, SD   float64
+	// Side is -1 if any value below is permitted, and 1 if any above.
+	Side int
 }
 
 // Pair is a PEST file and the model's file that it describes.
@@ -52,7 +71,7 @@ type Pair struct{ PEST, Model string }
 func IsControl(path string) bool { return strings.EqualFold(filepath.Ext(path), ".pst") }
 
 // unsupported options would change the prior, the noise or the data.
-var unsupported = regexp.MustCompile(`^(parcov|obscov|(parameter|observation)_covariance|parcov_filename|obscov_filename|` +
+var unsupported = regexp.MustCompile(`^(obscov|(parameter|observation)_covariance|parcov_filename|obscov_filename|` +
 	`(ies_|da_)?(par|obs|parameter|observation|weights?|restart_(par|obs|parameter|observation)s?)_(en|csv|ensemble)|(ies|da)_phi_factor_file|da_\w+_cycle_table)$`)
 
 // ReadControl reads either version of a control file.
@@ -67,7 +86,7 @@ func ReadControl(path string) (*Control, error) {
 		}
 	}
 	c := &Control{Path: path, Delimiters: s.options["additional_ins_delimiters"].value}
-	for _, step := range []func(*sections) error{c.readParameters, c.readMeasurements, c.readModel, c.checkCounts} {
+	for _, step := range []func(*sections) error{c.readParameters, c.readPrior, c.readMeasurements, c.readForecasts, c.readModel, c.checkCounts} {
 		if err := step(s); err != nil {
 			return nil, err
 		}
@@ -125,7 +144,8 @@ func readParameter(r row, name string, sigmas float64) (p Parameter, err error) 
 	}
 	required := math.NaN()
 	p.Initial, p.Scale, p.Offset = read(required, 3, "parval1", "value"), read(1, 7, "scale"), read(0, 8, "offset")
-	if !p.IsAdjustable() {
+	p.Group, p.point = strings.ToLower(r.get(6, "pargp", "group")), pointOf(r)
+	if p.Mean, p.Fixed = p.Initial, p.Initial; !p.IsAdjustable() {
 		return p, err
 	}
 	p.Lower, p.Upper = read(required, 4, "parlbnd", "lower_bound"), read(required, 5, "parubnd", "upper_bound")

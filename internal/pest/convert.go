@@ -26,11 +26,11 @@ func (c *Control) Problem() (problem, data []byte) {
 	for _, p := range c.Parameters {
 		switch key := scalar(expr.Written(p.Name)); p.Transform {
 		case "none":
-			fmt.Fprintf(&parameters, "  %s: truncated(normal(%g, %g), %g, %g)\n", key, p.Initial, p.SD, p.Lower, p.Upper)
+			fmt.Fprintf(&parameters, "  %s: truncated(normal(%g, %g), %g, %g)\n", key, p.Mean, p.SD, p.Lower, p.Upper)
 		case "log":
-			fmt.Fprintf(&parameters, "  %s: truncated(lognormal(log(%g), %g), %g, %g)\n", key, p.Initial, p.SD*math.Ln10, p.Lower, p.Upper)
+			fmt.Fprintf(&parameters, "  %s: truncated(lognormal(log(%g), %g), %g, %g)\n", key, p.Mean, p.SD*math.Ln10, p.Lower, p.Upper)
 		case "fixed":
-			fmt.Fprintf(&constants, "  %s: %g\n", key, p.Initial)
+			fmt.Fprintf(&constants, "  %s: %g\n", key, p.Fixed)
 		default:
 			fmt.Fprintf(&derived, "  %s: %s\n", key, scalar(fmt.Sprintf("%s * %g", expr.Written(p.Parent), p.Initial/initial[p.Parent])))
 		}
@@ -51,9 +51,9 @@ func (c *Control) Problem() (problem, data []byte) {
 	section("constants", constants.String())
 	section("derived", derived.String())
 	section("guess", guess.String())
-	shell := "sh, -c, " + scalar(strings.Join(c.Commands, "\n"))
+	shell := "sh, -c, " + scalar(script(c.Commands))
 	if runtime.GOOS == "windows" {
-		shell = "cmd, /C, " + scalar(strings.Join(c.Commands, " & "))
+		shell = "cmd, /C, " + scalar(strings.Join(c.Commands, " && "))
 	}
 	section("model", "  run: ["+shell+"]\n")
 	section("  write", pairs(c.Templates))
@@ -63,6 +63,18 @@ func (c *Control) Problem() (problem, data []byte) {
 		text = fmt.Appendf(text, "  delimiters: %s\n", scalar(c.Delimiters))
 	}
 	return fmt.Appendf(text, "data: %s\nobservations:\n  obsval: normal(prediction, obssd)\n", DataFile), c.table()
+}
+
+// script runs each command in a shell of its own, as PEST++ does, and stops at the first that fails.
+func script(commands []string) string {
+	if len(commands) == 1 {
+		return commands[0]
+	}
+	var text strings.Builder
+	for _, command := range commands {
+		fmt.Fprintf(&text, "( %s\n) || exit\n", command)
+	}
+	return text.String()
 }
 
 func pairs(all []Pair) string {

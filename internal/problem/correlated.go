@@ -66,10 +66,10 @@ type autoregression struct {
 func newAutoregression(o *observation, data *dataset) autoregression {
 	a := autoregression{observation: o}
 	for row := range data.Len() {
-		if data.group(row) == len(a.series) {
+		if data.series.of(row) == len(a.series) {
 			a.series = append(a.series, nil)
 		}
-		a.series[data.group(row)] = append(a.series[data.group(row)], row)
+		a.series[data.series.of(row)] = append(a.series[data.series.of(row)], row)
 	}
 	return a
 }

@@ -76,7 +76,7 @@ func TestBothVersionsOfAControlFileMeanTheSame(t *testing.T) {
 
 func TestWhatAControlFileCannotHaveIsRefusedByName(t *testing.T) {
 	for want, edit := range map[string][2]string{
-		"case.pst:21: the option parcov":           {"ies_num_reals(50)", "parcov(prior.unc)"},
+		`case.pst:21: no such file: "prior.unc"`:   {"ies_num_reals(50)", "parcov(prior.unc)"},
 		"the option ies_par_en":                    {"ies_num_reals(50)", "IES_PAR_EN(prior.csv)"},
 		`case.pst:12: "first" in the group "less_`: {"0.5 heads", "0.5 less_than"},
 		"case.pst:4: this line counts 4 and 3":     {"4 2 1", "4 3 1"},

@@ -51,11 +51,15 @@ func (m Matern) check() error {
 	return nil
 }
 
-// CorrelatedBlocks tells package infer where the fields and multivariate normals are.
+// CorrelatedBlocks tells package infer where the fields, multivariate normals and correlated parameters are.
 func (p *Prior) CorrelatedBlocks() (blocks []field.Block) {
 	for i, b := range p.blocks {
-		if c, ok := b.(*correlated); ok {
-			blocks = append(blocks, field.Block{Offset: p.offsets[i], Factor: c.factor()})
+		switch b := b.(type) {
+		case *correlated:
+			blocks = append(blocks, field.Block{Offset: p.offsets[i], Factor: b.factor()})
+		case *copula:
+			blocks = slices.Concat(b.margins.CorrelatedBlocks(), b.runs)
+			slices.SortFunc(blocks, func(a, b field.Block) int { return a.Offset - b.Offset })
 		}
 	}
 	return blocks

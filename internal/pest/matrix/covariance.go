@@ -1,0 +1,154 @@
+package matrix
+
+import (
+	"math"
+
+	"github.com/knothe-maps/knothe/internal/input"
+)
+
+// Covariance is a matrix as far as it concerns some names. Its other rows and columns are passed over.
+type Covariance struct {
+	// SDs has 0 for a name that the matrix lacks.
+	SDs []float64
+
+	matrix        *Matrix
+	names         []string
+	rows, columns []int
+}
+
+// Block is the correlation of names that have none with any other.
+type Block struct {
+	// Members are places among the names, in rising order.
+	Members []int
+	// Rows has each member's correlations, from the first that is not 0 up to its own.
+	Rows [][]float64
+}
+
+// Covariance matches names whatever their case.
+func (m *Matrix) Covariance(names []string) (c *Covariance, err error) {
+	c = &Covariance{SDs: make([]float64, len(names)), matrix: m, names: names}
+	if c.rows, err = m.places(m.Rows, names); err != nil {
+		return nil, err
+	}
+	if c.columns, err = m.places(m.Columns, names); err != nil {
+		return nil, err
+	}
+	err = c.entries(func(i, j int, v float64) {
+		if i == j {
+			c.SDs[i] = v
+		}
+	})
+	for _, i := range c.rows {
+		if i < 0 || err != nil {
+			continue
+		} else if !(c.SDs[i] > 0 && finite(c.SDs[i])) {
+			return nil, m.errorf("the variance of %s must be positive, but is %g", input.Quote(names[i]), c.SDs[i])
+		}
+		c.SDs[i] = math.Sqrt(c.SDs[i])
+	}
+	return c, err
+}
+
+func (c *Covariance) entries(visit func(i, j int, value float64)) error {
+	return c.matrix.entries(func(row, column int, value float64) {
+		if i, j := c.rows[row], c.columns[column]; i >= 0 && j >= 0 {
+			visit(i, j, value)
+		}
+	})
+}
+
+// Blocks leaves out the names that are correlated with no other.
+func (c *Covariance) Blocks() ([]Block, error) {
+	// mostNumbers take 4 GB, and as much again once factored.
+	const mostNumbers = 1 << 29
+	n := len(c.names)
+	sets, earliest := newDisjointSets(n), make([]int, n)
+	for i := range earliest {
+		earliest[i] = i
+	}
+	err := c.entries(func(i, j int, _ float64) {
+		sets.join(i, j)
+		earliest[max(i, j)] = min(earliest[max(i, j)], i, j)
+	})
+	if err != nil {
+		return nil, err
+	}
+	members, place, numbers := make([][]int, n), make([]int, n), 0
+	for i := range n {
+		first := sets.find(i)
+		place[i], members[first] = len(members[first]), append(members[first], i)
+		if numbers += place[i] - place[earliest[i]] + 1; numbers > mostNumbers {
+			return nil, c.matrix.errorf("the correlations need more than %d numbers; part them into smaller blocks", mostNumbers)
+		}
+	}
+	rows := make([][]float64, n)
+	for i := range rows {
+		rows[i] = make([]float64, place[i]-place[earliest[i]]+1)
+		rows[i][len(rows[i])-1] = 1
+	}
+	if err := c.fill(func(i, j int) *float64 { return &rows[i][place[j]-place[earliest[i]]] }); err != nil {
+		return nil, err
+	}
+	var blocks []Block
+	for _, own := range members {
+		if len(own) < 2 {
+			continue
+		}
+		b := Block{Members: own}
+		for _, i := range own {
+			b.Rows = append(b.Rows, rows[i])
+		}
+		blocks = append(blocks, b)
+	}
+	return blocks, nil
+}
+
+// fill gives each correlation below the diagonal the mean of its two entries, which must agree.
+func (c *Covariance) fill(below func(i, j int) *float64) (fault error) {
+	const asymmetry = 1e-4
+	err := c.entries(func(i, j int, v float64) {
+		if i != j {
+			*below(max(i, j), min(i, j)) += v / c.SDs[i] / c.SDs[j] / 2
+		}
+	})
+	if err != nil {
+		return err
+	}
+	err = c.entries(func(i, j int, v float64) {
+		switch r := v / c.SDs[i] / c.SDs[j]; {
+		case i == j || fault != nil:
+		case !(math.Abs(r-*below(max(i, j), min(i, j))) <= asymmetry):
+			fault = c.matrix.errorf("the matrix is not symmetric in %s and %s", input.Quote(c.names[i]), input.Quote(c.names[j]))
+		case math.Abs(r) > 1+asymmetry:
+			fault = c.matrix.errorf("the matrix is not positive definite: it gives %s and %s the correlation %.4g", input.Quote(c.names[i]), input.Quote(c.names[j]), r)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return fault
+}
+
+// disjointSets names each set by its least element.
+type disjointSets []int
+
+func newDisjointSets(n int) disjointSets {
+	parents := make(disjointSets, n)
+	for i := range parents {
+		parents[i] = i
+	}
+	return parents
+}
+
+func (parents disjointSets) find(i int) int {
+	for parents[i] != i {
+		parents[i] = parents[parents[i]]
+		i = parents[i]
+	}
+	return i
+}
+
+func (parents disjointSets) join(i, j int) {
+	i, j = parents.find(i), parents.find(j)
+	parents[max(i, j)] = min(i, j)
+}

@@ -1,0 +1,46 @@
+package matrix
+
+import (
+	"math"
+
+	"github.com/knothe-maps/knothe/internal/input"
+)
+
+// Draws takes the matrix as an ensemble, with a row for each realisation. It returns the values of each
+// of the names, or nil for one that it lacks. Those for which isLog holds become their decimal logarithms.
+func (m *Matrix) Draws(names []string, isLog func(k int) bool) ([][]float64, error) {
+	const mostNumbers = 1 << 28
+	places, err := m.places(m.Columns, names)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(m.Rows) < 2:
+		return nil, m.errorf("an ensemble needs two realisations or more to have a spread, but this has %d", len(m.Rows))
+	case len(m.Rows)*min(len(names), len(places)) > mostNumbers:
+		return nil, m.errorf("the ensemble has more than the limit of %d values", mostNumbers)
+	}
+	draws := make([][]float64, len(names))
+	for _, k := range places {
+		if k >= 0 {
+			draws[k] = make([]float64, len(m.Rows))
+		}
+	}
+	err = m.entries(func(row, column int, value float64) {
+		if k := places[column]; k >= 0 {
+			draws[k][row] = value
+		}
+	})
+	for k, values := range draws {
+		if err != nil || !isLog(k) {
+			continue
+		}
+		for row, v := range values {
+			if v <= 0 {
+				return nil, m.errorf("%s is %g in the realisation %s, and has no logarithm; an ensemble holds the values themselves",
+					input.Quote(names[k]), v, input.Quote(m.Rows[row]))
+			}
+			values[row] = math.Log10(v)
+		}
+	}
+	return draws, err
+}
