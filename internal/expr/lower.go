@@ -1,9 +1,11 @@
 package expr
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/knothe-maps/knothe/internal/input"
 )
@@ -160,7 +162,7 @@ func (g *Graph) call(n *Node, scope Scope) (Term, error) {
 	reduction, isReduction := reductions[n.Word]
 	switch {
 	case !isElementwise && !isReduction:
-		return Term{}, n.Errorf("unknown function %s in %s%s", input.Quote(n.Word), n.Quoted(), Suggest(n.Word, Functions()))
+		return Term{}, n.Errorf("unknown function %s in %s%s", input.Quote(n.Word), n.Quoted(), functionHint(n.Word))
 	case isElementwise && len(n.Args) != o.arity():
 		return Term{}, n.Errorf("%s has %d arguments, but %s takes %d", n.Quoted(), len(n.Args), n.Word, o.arity())
 	case len(n.Args) == 0:
@@ -174,6 +176,24 @@ func (g *Graph) call(n *Node, scope Scope) (Term, error) {
 		return g.broadcast(n, o, args...)
 	}
 	return g.reduce(n, reduction, args)
+}
+
+// foreign spells functions of other languages. The nearest name would often be another function, as log is for log10.
+var foreign = map[string]string{
+	"ln": "log(x)", "log10": "log(x)/log(10)", "log2": "log(x)/log(2)", "pow": "x^y", "power": "x^y", "expm1": "exp(x) - 1",
+	"sinh": "(exp(x) - exp(-x))/2", "cosh": "(exp(x) + exp(-x))/2", "erfc": "1 - erf(x)", "ceil": "-floor(-x)",
+	"logit": "log(x/(1 - x))", "logistic": "1/(1 + exp(-x))", "expit": "1/(1 + exp(-x))", "sign": "(x > 0) - (x < 0)",
+	"mod": "x - y*floor(x/y)", "if": "ifelse(c, a, b)", "asin": "", "acos": "", "atan": "", "atanh": "", "cot": "1/tan(x)",
+}
+
+func functionHint(word string) string {
+	all := "; the functions are " + strings.Join(Functions(), ", ")
+	if spelling, isForeign := foreign[strings.ToLower(word)]; spelling != "" {
+		return "; write it like " + spelling
+	} else if isForeign {
+		return all
+	}
+	return cmp.Or(Suggest(word, Functions()), all)
 }
 
 func (g *Graph) reduce(n *Node, o op, args []Term) (Term, error) {

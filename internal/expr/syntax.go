@@ -87,15 +87,11 @@ func (n *Node) Canonical() string {
 	return text.String()
 }
 
-// Suggest returns a clause that names the candidate nearest to a misspelt word,
-// or nothing if there are no candidates.
+// Suggest returns a clause that names the candidate which a misspelt word
+// resembles, or nothing if it resembles none.
 func Suggest(word string, candidates []string) string {
-	nearest, near := input.Nearest(word, candidates)
-	switch {
-	case near:
+	if nearest, near := input.Nearest(word, candidates); near {
 		return fmt.Sprintf("; did you mean %s?", input.Quote(nearest))
-	case len(candidates) > 0:
-		return fmt.Sprintf("; the nearest is %s", input.Quote(nearest))
 	}
 	return ""
 }

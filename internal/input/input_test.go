@@ -73,8 +73,14 @@ func TestNearest(t *testing.T) {
 			t.Errorf("%s: got %s, %v", word, got, near)
 		}
 	}
-	if got, near := Nearest("zzz", keys); near || got == "" {
-		t.Errorf("zzz: got %q, %v", got, near)
+	names := []string{"gamma", "matern", "normal", "lognormal", "uniform", "beta", "poisson", "cauchy", "exponential", "binomial", "k", "seed", "max_evaluations"}
+	for word, want := range map[string]string{
+		"laplace": "", "mixture": "", "weibull": "", "pareto": "", "gumbel": "", "bernoulli": "", "logistic": "", "gaussian": "", "x": "", "zzz": "", "step": "",
+		"k1": "k", "norm": "normal", "log_normal": "lognormal", "unif": "uniform", "poison": "poisson", "max_evals": "max_evaluations",
+	} {
+		if got, near := Nearest(word, names); got != want || near != (want != "") {
+			t.Errorf("%s: got %q, %v, want %q", word, got, near, want)
+		}
 	}
 	if _, near := Nearest("data", nil); near {
 		t.Error("found a word among none")
