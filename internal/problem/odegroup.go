@@ -2,8 +2,14 @@ package problem
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/knothe-maps/knothe/internal/expr"
 	"github.com/knothe-maps/knothe/internal/input"
@@ -49,7 +55,31 @@ func (l *loader) readGroups() error {
 		g := byLabel[label]
 		g.rows, l.data.groups = append(g.rows, row), append(l.data.groups, g.index)
 	}
+	l.noteLookalikes()
 	return nil
+}
+
+// noteLookalikes remarks on groups whose labels differ only in case, spacing or the spelling of a number.
+func (l *loader) noteLookalikes() {
+	const mostNotes = 3
+	first, notes := map[string]*group{}, 0
+	for _, g := range l.ode.groups {
+		key := strings.Map(func(r rune) rune {
+			if unicode.IsSpace(r) || r == '_' {
+				return -1
+			}
+			return unicode.ToLower(r)
+		}, norm.NFKC.String(g.label))
+		if number, err := strconv.ParseFloat(key, 64); err == nil {
+			key = fmt.Sprint(number)
+		}
+		if other := first[key]; other == nil {
+			first[key] = g
+		} else if notes++; notes <= mostNotes {
+			l.notef("%s on line %d of %s and %s on line %d are solved as two groups; if they are one, spell them alike",
+				input.Quote(g.label), l.data.Line(g.rows[0]), l.data.Path(), input.Quote(other.label), l.data.Line(other.rows[0]))
+		}
+	}
 }
 
 func (spec *odeSpec) checkSingle(call *expr.Node) error {

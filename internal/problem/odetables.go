@@ -2,10 +2,10 @@ package problem
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/knothe-maps/knothe/internal/expr"
 	"github.com/knothe-maps/knothe/internal/human"
@@ -113,6 +113,7 @@ func (l *loader) firstDate() string {
 func (l *loader) rowsOfGroups(d *dataset, rows []int) ([][]int, error) {
 	spec := l.ode
 	if spec.groupColumn == "" || !d.has(spec.groupColumn) {
+		l.noteSharedTable(d)
 		return slices.Repeat([][]int{rows}, len(spec.groups)), nil
 	}
 	column, err := d.Column(spec.groupColumn)
@@ -134,6 +135,44 @@ func (l *loader) rowsOfGroups(d *dataset, rows []int) ([][]int, error) {
 		l.notef("%s has rows for %s, which is no group of the data; they are left out", d.Path(), human.List(stray))
 	}
 	return parted, nil
+}
+
+// noteSharedTable remarks on a table without the group column, if another of its columns names the groups.
+func (l *loader) noteSharedTable(d *dataset) {
+	if len(l.ode.groups) < 2 {
+		return
+	}
+	isGroup := map[string]bool{}
+	for _, g := range l.ode.groups {
+		isGroup[g.label] = true
+	}
+	for index, name := range d.Names() {
+		isRead := slices.ContainsFunc(d.used, func(c *column) bool { return c.index == index })
+		namesGroups := name != "" && !isRead
+		for row := 0; row < d.Len() && namesGroups; row++ {
+			namesGroups = isGroup[d.Label(row, index)]
+		}
+		if namesGroups {
+			l.notef("%s has no column %s, so all its rows apply to every group; if its column %s names the groups, rename that",
+				d.Path(), input.Quote(l.ode.groupColumn), input.Quote(name))
+		}
+	}
+}
+
+// noteUndosed remarks on the groups that no table of doses mentions. They may be controls, or slips.
+func (l *loader) noteUndosed() {
+	var undosed []string
+	for _, g := range l.ode.groups {
+		if len(g.doses) == 0 && g.rows != nil {
+			undosed = append(undosed, fmt.Sprintf("%s (line %d)", input.Quote(g.label), l.data.Line(g.rows[0])))
+		}
+	}
+	switch {
+	case len(undosed) > 0:
+		l.notef("%s has rows of %s, to which no dose is given; if that is meant, list a dose of 0", l.data.Path(), human.List(undosed))
+	case len(l.ode.groups[0].doses) == 0:
+		l.notef("no dose is given: the column %q is empty", amountColumn)
+	}
 }
 
 func (l *loader) readDoses() error {
@@ -161,6 +200,9 @@ func (l *loader) readDoses() error {
 			slices.SortStableFunc(g.doses, func(a, b ode.Dose) int { return cmp.Compare(a.Time, b.Time) })
 		}
 	}
+	if len(entries) > 0 {
+		l.noteUndosed()
+	}
 	return nil
 }
 
@@ -179,7 +221,7 @@ func (l *loader) readForcings() error {
 			if err != nil {
 				return err
 			} else if len(f.times) == 0 {
-				return s.errorf("%s has no value of %s%s", t.Path(), input.Quote(s.name), strings.Repeat(" in the group "+input.Quote(g.label), min(1, len(g.rows))))
+				return s.errorf("%s has no value of %s%s", t.Path(), input.Quote(s.name), l.inGroup(g))
 			}
 			if f.times[0] > l.ode.start && between != next || f.times[len(f.times)-1] < l.lastTime(g) && between != previous {
 				l.notef("%s does not cover the whole solve, so %s keeps its first value before its rows, and its last after them", t.Path(), input.Quote(s.name))
@@ -188,6 +230,14 @@ func (l *loader) readForcings() error {
 		}
 	}
 	return nil
+}
+
+// inGroup is the end of a message about a group, if there are any.
+func (l *loader) inGroup(g *group) string {
+	if g.rows == nil {
+		return ""
+	}
+	return fmt.Sprintf(" in the group %s, which line %d of %s names", input.Quote(g.label), l.data.Line(g.rows[0]), l.data.Path())
 }
 
 func (l *loader) lastTime(g *group) float64 {
