@@ -79,6 +79,9 @@ func (f field) entries() ([]field, error) {
 	if !f.given() || isBlank(f.node) {
 		return nil, nil
 	}
+	if f.isListed() {
+		return f.listed()
+	}
 	if f.node.Kind != yaml.MappingNode {
 		return nil, f.mismatch(`lines of the form "name: value", with a space after the colon`)
 	}

@@ -18,54 +18,13 @@ func (b *priorBuilder) addMultiNormal(s *symbol, size int) error {
 	if err != nil {
 		return err
 	}
-	covariance, err := rowsFor(s, size, b.files.covariance, &b.result.record.Covariances)
+	covariance, err := rowsFor(s, call.Args[1].Word, size, b.files.covariance, &b.result.record.Covariances)
 	if err != nil {
 		return err
 	}
 	part := dist.MultiNormal(s.name, covariance, mean)
 	if _, err := dist.NewPrior(part); err != nil {
 		return call.Errorf("%s cannot serve as %v", input.Quote(call.Args[1].Word), err)
-	}
-	b.parts = append(b.parts, part)
-	return nil
-}
-
-func (b *priorBuilder) addMatern(s *symbol, size int) (err error) {
-	call, m := s.tree, dist.Matern{}
-	if len(call.Args) != 5 || call.Args[4].Kind != expr.String {
-		return call.Errorf(`%s has the wrong arguments; write matern(mean, sd, length, smoothness, "points.csv")`, call.Quoted())
-	}
-	if m.Mean, err = b.means(call.Args[0], size); err != nil {
-		return err
-	}
-	sd, err := b.graph.LowerScalar(call.Args[1], b.parameterScope("a prior"))
-	if err != nil {
-		return err
-	}
-	m.SD = b.function(sd)
-	if value, known := b.graph.Known(sd); known && !(value > 0 && finite(value)) {
-		return call.Errorf("the sd %s must be positive and finite", call.Args[1].Quoted())
-	} else if !known {
-		uses, _ := b.graph.Inputs(sd)
-		b.dependents = append(b.dependents, dependent{s, len(b.result.priors), uses, func(x []float64) dist.Distribution { return dist.Normal(0, m.SD(x)) }})
-	}
-	if m.Length, err = b.constant(call.Args[2], "a field's length"); err != nil {
-		return err
-	}
-	smoothness, err := b.graph.LowerScalar(call.Args[3], b.constantScope("a field's smoothness"))
-	if err != nil {
-		return err
-	}
-	m.Smoothness, _ = b.graph.Known(smoothness)
-	if m.Points, err = rowsFor(s, size, b.files.points, &b.result.record.Points); err != nil {
-		return err
-	}
-	if n := len(m.Points[0]); n > 3 {
-		return call.Errorf("%s has %d columns, but a point has one to three coordinates", input.Quote(call.Args[4].Word), n)
-	}
-	part := dist.Field(s.name, m)
-	if _, err := dist.NewPrior(part); err != nil {
-		return call.Errorf("%s cannot serve as %v", call.Quoted(), err)
 	}
 	b.parts = append(b.parts, part)
 	return nil
@@ -122,9 +81,8 @@ func (b *priorBuilder) addIntegers(s *symbol, size int) error {
 	return err
 }
 
-// rowsFor reads the table that is a prior's last argument, and keeps it for the map.
-func rowsFor(s *symbol, size int, read func(*symbol, string) ([][]float64, error), kept *map[string][][]float64) ([][]float64, error) {
-	path := s.tree.Args[len(s.tree.Args)-1].Word
+// rowsFor reads a table that a prior names, and keeps it for the map.
+func rowsFor(s *symbol, path string, size int, read func(*symbol, string) ([][]float64, error), kept *map[string][][]float64) ([][]float64, error) {
 	rows, err := read(s, path)
 	if err != nil {
 		return nil, err
@@ -152,24 +110,4 @@ func (b *priorBuilder) means(arg *expr.Node, size int) (func(i int, earlier []fl
 		}
 	}
 	return func(i int, earlier []float64) float64 { return means[min(i, len(means)-1)](earlier) }, nil
-}
-
-// Field is a vector parameter whose elements lie at points.
-type Field struct {
-	Name string
-	// Offset is its first element's place among the parameters.
-	Offset int
-	Points [][]float64
-}
-
-// Fields returns the matern parameters.
-func (p *Parameters) Fields() (fields []Field) {
-	offset := 0
-	for _, declared := range p.layout {
-		if points := p.record.Points[declared.Name]; points != nil {
-			fields = append(fields, Field{declared.Name, offset, points})
-		}
-		offset += max(declared.Len, 1)
-	}
-	return fields
 }

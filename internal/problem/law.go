@@ -47,13 +47,14 @@ var families = map[string]family{
 	"beta":              {"a, b", ofTwo(dist.Beta), []float64{2, 2}, false},
 	"student_t":         {"df, loc, scale", dist.StudentT, []float64{1, 0, 1}, false},
 	"cauchy":            {"loc, scale", ofTwo(dist.Cauchy), []float64{0, 1}, false},
+	"laplace":           {"loc, scale", ofTwo(dist.Laplace), []float64{0, 1}, false},
 	"poisson":           {"mean", ofOne(dist.Poisson), []float64{1}, true},
 	"binomial":          {"n, p", ofTwo(dist.Binomial), []float64{1e15, 0.5}, true},
 	"negative_binomial": {"mean, dispersion", ofTwo(dist.NegativeBinomial), []float64{1, 1}, true},
 }
 
 func distributionNames() []string {
-	return append(slices.Sorted(maps.Keys(families)), truncatedName, multiNormalName, maternName, dirichletName, integerName, ar1Name)
+	return append(slices.Sorted(maps.Keys(families)), truncatedName, multiNormalName, maternName, dirichletName, integerName, ar1Name, "one_sided")
 }
 
 // A law is a distribution whose arguments are still expressions.

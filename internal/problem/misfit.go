@@ -23,23 +23,44 @@ import (
 const misfitLevel = 0.002
 
 // Misfits returns warnings if draws, whose evaluations gave those predictions, contradict the stated noise or the priors.
-func (p *Problem) Misfits(draws, predictions [][]float64, rng *rand.Rand) (warnings []string) {
+func (p *Problem) Misfits(draws, predictions [][]float64, rng *rand.Rand) []string {
+	return p.misfits(draws, predictions, true, rng)
+}
+
+// UnconvergedMisfits is Misfits for the draws of a run that has not converged, which say nothing against the model.
+func (p *Problem) UnconvergedMisfits(draws, predictions [][]float64, rng *rand.Rand) []string {
+	return p.misfits(draws, predictions, false, rng)
+}
+
+func (p *Problem) misfits(draws, predictions [][]float64, isConverged bool, rng *rand.Rand) (warnings []string) {
 	const mostNamed = 3
 	if len(draws) == 0 || p.Event != "" {
 		return nil
 	}
 	if p.observations != nil {
 		for _, o := range p.observations.columns {
-			if r := p.observations.residuals(o, draws, predictions, rng); r.isMisfit() && len(warnings) < mostNamed {
-				warnings = append(warnings, fmt.Sprintf("The model does not fit the data in column %s: %s. The worst rows of %s are at %s. %s",
-					input.Quote(o.key), r.symptom(), filepath.Base(p.observations.data.Path()), p.worstRows(o, r), p.likelyCause(o, r)))
+			if r := p.observations.residuals(o, draws, predictions, rng); r.isMisfit() && (isConverged || r.isTooWide(r.squares)) && len(warnings) < mostNamed {
+				warnings = append(warnings, p.describeMisfit(o, r, isConverged))
 			}
 		}
 	}
-	if far := p.Parameters.conflicts(draws); len(far) > 0 {
+	if far := p.Parameters.conflicts(draws); len(far) > 0 && isConverged {
 		warnings = append(warnings, fmt.Sprintf("The data contradict the prior: the posterior lies far out in its tail for %s. Check the units, and widen the prior.", human.List(far)))
 	}
 	return warnings
+}
+
+func (p *Problem) describeMisfit(o *observation, r residuals, isConverged bool) string {
+	worst := fmt.Sprintf("The worst rows of %s are at %s.", filepath.Base(p.observations.data.Path()), p.worstRows(o, r))
+	if isConverged {
+		return fmt.Sprintf("The model does not fit the data in column %s: %s. %s %s", input.Quote(o.key), r.symptom(), worst, p.likelyCause(o, r))
+	}
+	text := fmt.Sprintf("The draws do not fit the data in column %s: %s. The run has not converged, so the sampler may not have found the fit yet, "+
+		"and the model need not be at fault. %s", input.Quote(o.key), r.symptom(), worst)
+	if slip := p.likelySlip(r); slip != "" {
+		text += " " + slip
+	}
+	return text
 }
 
 // residuals describes the normal scores of a column, by medians over draws.
@@ -164,18 +185,26 @@ func (p *Problem) worstRows(o *observation, r residuals) string {
 	return human.List(named)
 }
 
-func (p *Problem) likelyCause(o *observation, r residuals) (cause string) {
-	data := p.observations.data
-	var first, last float64
-	if data.time != nil {
-		times := slices.DeleteFunc(slices.Clone(data.time.values), math.IsNaN)
-		first, last = slices.Min(times), slices.Max(times)
+// likelySlip returns what in the table looks like a mistake, if anything does.
+func (p *Problem) likelySlip(r residuals) string {
+	if data := p.observations.data; data.time != nil {
+		times := slices.DeleteFunc(slices.Clone(data.time.values), notFinite)
+		if len(times) > 0 && finite(p.start) {
+			if first, last := slices.Min(times), slices.Max(times); last > first && first-p.start > 10*(last-first) {
+				return fmt.Sprintf(`The times begin at %g, long after the ODE's start at %g: dates may have been saved as day numbers. Set "start" under "ode".`, first, p.start)
+			}
+		}
 	}
+	if r.isDueToFew() {
+		return "The first of these may be a slip, or a code for a missing value; if so, leave its cell empty."
+	}
+	return ""
+}
+
+func (p *Problem) likelyCause(o *observation, r residuals) string {
+	data, cause := p.observations.data, p.likelySlip(r)
 	switch {
-	case last > first && first-p.start > 10*(last-first):
-		cause = fmt.Sprintf(`The times begin at %g, long after the ODE's start at %g: dates may have been saved as day numbers. Set "start" under "ode".`, first, p.start)
-	case r.isDueToFew():
-		cause = "The first of these may be a slip, or a code for a missing value; if so, leave its cell empty."
+	case cause != "":
 	case r.isSerial():
 		cause = "Check the model, the units and the priors' ranges." + p.observations.adviceOnCorrelation(o)
 	default:
@@ -202,7 +231,7 @@ func (p *Parameters) conflicts(draws [][]float64) (far []string) {
 	}
 	for j, name := range names {
 		family, _, _ := strings.Cut(p.priors[j], "(")
-		score, hasTail := median(scores[j]), slices.Contains([]string{"normal", "lognormal", "student_t", "cauchy", multiNormalName, maternName}, family)
+		score, hasTail := median(scores[j]), slices.Contains([]string{"normal", "lognormal", "student_t", "cauchy", "laplace", multiNormalName, maternName}, family)
 		hasTail = hasTail || score > 0 && (family == "exponential" || family == "gamma" || family == truncatedName && strings.HasSuffix(p.priors[j], "inf)"))
 		if hasTail && math.Abs(score) > outlying(misfitLevel, float64(len(names))) {
 			far = append(far, fmt.Sprintf("%s (%.3g sd)", name, math.Abs(score)))

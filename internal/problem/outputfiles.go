@@ -127,6 +127,8 @@ func (l *loader) matchNames(o *outputFiles) error {
 	l.problem.RowNames = l.data.texts(column)
 	rows := map[string]int{}
 	for row, name := range l.problem.RowNames {
+		name = unguarded(name)
+		l.problem.RowNames[row] = name
 		if _, isTaken := rows[strings.ToLower(name)]; isTaken {
 			return input.Errorf(l.data.Path(), l.data.Line(row), "the name %s is given twice", input.Quote(name))
 		}

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 
 	"go.yaml.in/yaml/v3"
@@ -33,6 +34,16 @@ func (p *Parameters) Priors() []string { return slices.Clone(p.priors) }
 // WithoutDensity names a parameter whose prior has no density, if there is one.
 func (p *Parameters) WithoutDensity() string { return p.withoutDensity }
 
+// Draw returns a random point of the prior.
+func (p *Parameters) Draw(rng *rand.Rand) []float64 {
+	x, z := make([]float64, len(p.priors)), make([]float64, len(p.priors))
+	for i := range z {
+		z[i] = rng.NormFloat64()
+	}
+	p.FromNormal(x, z)
+	return x
+}
+
 // DerivedNames returns the name of each scalar derived quantity.
 func (p *Parameters) DerivedNames() []string { return slices.Clone(p.derivedNames) }
 
@@ -49,6 +60,8 @@ type parametersRecord struct {
 	Covariances map[string][][]float64 `json:"covariances,omitempty"`
 	// Points holds those of each matern parameter.
 	Points map[string][][]float64 `json:"points,omitempty"`
+	// Correlations holds what the key "correlation" gave.
+	Correlations []priorCorrelation `json:"correlations,omitempty"`
 }
 
 // A definition is a key and a value of the problem file.
@@ -86,7 +99,11 @@ func (r parametersRecord) restore() (*Parameters, error) {
 			return tables[s.name], nil
 		}
 	}
-	return n.parameters(priorFiles{covariance: kept("covariance", r.Covariances), points: kept("points", r.Points)})
+	p, err := n.parameters(priorFiles{covariance: kept("covariance", r.Covariances), points: kept("points", r.Points)})
+	if err != nil {
+		return nil, err
+	}
+	return p, p.correlate(r.Correlations)
 }
 
 // storedField presents definitions as the part of a file that they came from.

@@ -48,10 +48,11 @@ type priorBuilder struct {
 
 // A dependent is a coordinate whose prior uses earlier ones.
 type dependent struct {
-	symbol       *symbol
-	index        int
-	uses         []int
-	distribution func(earlier []float64) dist.Distribution
+	symbol *symbol
+	index  int
+	uses   []int
+	// check reports impossible arguments.
+	check func(earlier []float64) error
 }
 
 func (p *Parameters) buildPrior(n *names, files priorFiles) error {
@@ -201,7 +202,7 @@ func (b *priorBuilder) addElement(s *symbol, name string, index int, l *law, val
 	}
 	uses, _ := b.graph.Inputs(values...)
 	b.parts = append(b.parts, dist.Conditional(name, distribution))
-	b.dependents = append(b.dependents, dependent{s, index, uses, distribution})
+	b.dependents = append(b.dependents, dependent{s, index, uses, func(x []float64) error { return distribution(x).Err() }})
 	return nil
 }
 
@@ -232,7 +233,7 @@ func (b *priorBuilder) checkDependents() error {
 		}
 		b.result.FromNormal(x, z)
 		for _, d := range b.dependents {
-			if err := d.distribution(x).Err(); err != nil {
+			if err := d.check(x); err != nil {
 				var where []string
 				for _, i := range d.uses[:min(len(d.uses), 5)] {
 					where = append(where, fmt.Sprintf("%s = %.4g", names[i], x[i]))

@@ -32,7 +32,7 @@ func shortcutFor(o *observation, graph *expr.Graph, args []expr.Value) shortcut 
 	switch o.law.name {
 	case "normal", "lognormal":
 		return newSquares(o, args[0] == graph.Inner(0) && o.inputs[0].isPredicted())
-	case "student_t", "cauchy":
+	case "student_t", "cauchy", "laplace":
 		return shifted{o, location}
 	case "poisson", "negative_binomial":
 		return newTallies(o)

@@ -3,6 +3,7 @@ package table
 import (
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/knothe-maps/knothe/internal/input"
@@ -51,6 +52,27 @@ func (t *Table) TimesSince(column int, start string) (times []float64, zero time
 	}
 	times, zero = daysSince(origin, dates, dayFirst)
 	return times, zero, nil
+}
+
+// EndlessTimes is Times for a column that may also hold inf and -inf.
+func (t *Table) EndlessTimes(column int, start string) ([]float64, error) {
+	bounded, endless := *t, map[int]float64{}
+	bounded.rows = slices.Clone(t.rows)
+	for row, r := range t.rows {
+		if cell := plain(r.cell(column)); isInfinite(cell) || unsigned(cell) == "∞" {
+			endless[row] = math.Inf(1 - 2*strings.Count(cell[:1], "-"))
+			bounded.rows[row].cells = slices.Clone(r.cells)
+			bounded.rows[row].cells[column] = ""
+		}
+	}
+	times, err := bounded.Times(column, start)
+	if err != nil {
+		return nil, err
+	}
+	for row, time := range endless {
+		times[row] = time
+	}
+	return times, nil
 }
 
 // dates leaves a missing cell's date invalid.

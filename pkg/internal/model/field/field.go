@@ -23,6 +23,8 @@ type Factor interface {
 type Block struct {
 	Offset int
 	Factor
+	// At is nil unless L depends on the earlier parameters of a point x. Factor is then L at typical ones.
+	At func(x []float64) Factor
 }
 
 // Prior is one that knows its blocks.

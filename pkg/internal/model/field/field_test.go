@@ -23,7 +23,7 @@ func TestFactorsGiveTheCorrelationOfTheFormula(t *testing.T) {
 	} {
 		m, n := Matern{length, smoothness}, len(points)
 		// Neighbours screen a point least from the others where the field is smoothest.
-		for tolerance, l := range map[float64]Factor{1e-7: m.cholesky(points), 0.01 * min(smoothness, 3): m.vecchia(points)} {
+		for tolerance, l := range map[float64]Factor{1e-7: m.cholesky(points), 0.01 * min(smoothness, 3): m.condition(neighboursOf(points), points)} {
 			var worst float64
 			for i := 0; i < n; i += 37 {
 				unit, half, column := make([]float64, n), make([]float64, n), make([]float64, n)

@@ -49,7 +49,7 @@ func (m Matern) Factor(points [][]float64) Factor {
 	if len(points) <= mostExact {
 		return m.cholesky(points)
 	}
-	return m.vecchia(points)
+	return m.condition(neighboursOf(points), points)
 }
 
 func (m Matern) cholesky(points [][]float64) Dense {
@@ -77,7 +77,8 @@ type conditional struct {
 	sd      float64
 }
 
-func (m Matern) vecchia(points [][]float64) sparse {
+// neighboursOf leaves out the weights and sds.
+func neighboursOf(points [][]float64) sparse {
 	scattered := order.Natural(len(points))
 	slices.SortFunc(scattered, func(a, b int) int { return cmp.Compare(scatter(a), scatter(b)) })
 	s, tree := make(sparse, len(points)), &kdtree.Tree{}
@@ -92,6 +93,11 @@ func (m Matern) vecchia(points [][]float64) sparse {
 		}
 		tree.Insert(site{points[i], i}, false)
 	}
+	return s
+}
+
+// condition fills in the weights and sds.
+func (m Matern) condition(s sparse, points [][]float64) sparse {
 	kernel.InChunks(len(s), 256, func(from, to int) {
 		for k := from; k < to; k++ {
 			c, n := &s[k], len(s[k].given)
