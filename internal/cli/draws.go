@@ -3,48 +3,121 @@ package cli
 import (
 	"context"
 	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
 
-// finalDraws are the weighted points that make a result: runs of the model, or an emulator's draws.
+// A drawSet is weighted points, and the way to their predictions.
+type drawSet struct {
+	points      []infer.Point
+	predictions func(ctx context.Context, indices []int) ([][]float64, error)
+}
+
+// finalDraws are the points that make a result.
 type finalDraws struct {
-	result     *infer.Result
-	points     []infer.Point
-	isEmulated bool
+	// runs are those of the model. The final ones have a weight.
+	runs drawSet
+	// emulated is set if the result is an emulator's draws. heldOut then has the runs with the emulator's predictions, which test it.
+	emulated, heldOut *drawSet
+	// worth is the effective sample size of the runs.
+	worth float64
 }
 
 func drawsOf(result *infer.Result) finalDraws {
-	d := finalDraws{result: result, points: result.Points}
-	if _, d.isEmulated = result.EmulatedPredictions(nil); d.isEmulated {
-		d.points = make([]infer.Point, len(result.Draws))
-		for i, x := range result.Draws {
-			d.points[i].X = x
-		}
+	d := finalDraws{runs: drawSet{result.Points, result.Predictions}, worth: result.ESS}
+	if _, isEmulated := result.EmulatedPredictions(nil); !isEmulated {
+		return d
 	}
+	d.emulated = &drawSet{make([]infer.Point, len(result.Draws)), func(_ context.Context, indices []int) ([][]float64, error) {
+		predictions, _ := result.EmulatedPredictions(indices)
+		return predictions, nil
+	}}
+	for i, x := range result.Draws {
+		d.emulated.points[i].X = x
+	}
+	d.heldOut = &drawSet{result.Points, func(_ context.Context, indices []int) ([][]float64, error) {
+		return result.HeldOutPredictions(indices), nil
+	}}
 	return d
 }
 
-// all returns the indices of the points that have a weight.
-func (d finalDraws) all() (indices []int) {
-	for i, point := range d.points {
-		if point.LogWeight > math.Inf(-1) {
-			indices = append(indices, i)
-		}
-	}
-	return indices
+// canTest says that the runs are enough to test an emulator, and to stand in for it.
+func (d finalDraws) canTest() bool {
+	const leastWorth = 8
+	return d.worth >= leastWorth
 }
 
-func (d finalDraws) withPredictions(ctx context.Context, indices []int) (points []infer.Point, err error) {
-	predictions, _ := d.result.EmulatedPredictions(indices)
-	if !d.isEmulated {
-		if predictions, err = d.result.Predictions(ctx, indices); err != nil {
-			return nil, err
+// weighted returns the indices of the points that have a weight, and their weights up to a factor.
+func (s drawSet) weighted() (indices []int, weights []float64) {
+	for i, point := range s.points {
+		if point.LogWeight > math.Inf(-1) {
+			indices, weights = append(indices, i), append(weights, point.LogWeight)
 		}
 	}
+	if len(weights) == 0 {
+		return nil, nil
+	}
+	largest := slices.Max(weights)
+	for k, logWeight := range weights {
+		weights[k] = math.Exp(logWeight - largest)
+	}
+	return indices, weights
+}
+
+// resample picks n of the final draws at even steps of their cumulative weight, and returns their indices.
+func resample(points []infer.Point, n int) (picked []int) {
+	indices, weights := drawSet{points: points}.weighted()
+	total, reached := floats.Sum(weights), 0.0
 	for k, i := range indices {
-		points = append(points, d.points[i])
-		points[k].Predictions = predictions[k]
+		for reached += float64(n) * weights[k] / total; float64(len(picked))+0.5 < reached; {
+			picked = append(picked, i)
+		}
+	}
+	return picked
+}
+
+// equallyWeighted returns the indices of at most n draws, in random order. Points of one weight are not repeated.
+func (s drawSet) equallyWeighted(n int, rng *rand.Rand) []int {
+	picked, weights := s.weighted()
+	if len(picked) > n || len(picked) > 0 && slices.Min(weights) < 1 {
+		picked = resample(s.points, n)
+	}
+	rng.Shuffle(len(picked), func(i, j int) { picked[i], picked[j] = picked[j], picked[i] })
+	return picked
+}
+
+// rows returns n equally weighted draws, in random order.
+func (s drawSet) rows(n int, rng *rand.Rand) (rows [][]float64) {
+	for _, i := range resample(s.points, n) {
+		rows = append(rows, s.points[i].X)
+	}
+	rng.Shuffle(len(rows), func(i, j int) { rows[i], rows[j] = rows[j], rows[i] })
+	return rows
+}
+
+// at returns the points with these indices, with their predictions. A point that is named twice is fetched once.
+func (s drawSet) at(ctx context.Context, indices []int) ([]infer.Point, error) {
+	distinct := slices.Compact(slices.Sorted(slices.Values(indices)))
+	predictions, err := s.predictions(ctx, distinct)
+	if err != nil {
+		return nil, err
+	}
+	points := make([]infer.Point, len(indices))
+	for k, i := range indices {
+		place, _ := slices.BinarySearch(distinct, i)
+		points[k] = s.points[i]
+		points[k].Predictions = predictions[place]
 	}
 	return points, nil
+}
+
+func splitPoints(points []infer.Point) (draws, predictions [][]float64) {
+	for _, point := range points {
+		draws, predictions = append(draws, point.X), append(predictions, point.Predictions)
+	}
+	return draws, predictions
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/internal/mapfile"
@@ -25,7 +26,9 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 	}
 	meter := ss.attach(&options, kind)
 	meter.forecast.aim(len(p.Parameters.Names()), p.Infer().Observe != nil, options)
-	result, err := solve(ctx, p.Infer(), options)
+	task := p.Infer()
+	task.Used = p.UsedPredictions
+	result, err := solve(ctx, task, options)
 	if missed, ok := errors.AsType[*infer.NoEventError](err); ok {
 		return describeMiss(p, missed)
 	} else if err != nil {
@@ -38,13 +41,29 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 		say(ss.display, "Reused %s of the model, beside %s made for this problem.", human.Count(result.Reused, "earlier run"), human.Int(len(result.Points)-result.Reused))
 	}
 	ss.showOwnWork("results")
+	return ss.publishInference(ctx, p, kind, result, options.Seed)
+}
 
-	quantities, err := quantitiesOf(ctx, p, result)
+func (ss *session) publishInference(ctx context.Context, p *problem.Problem, kind artifact.MapKind, result *infer.Result, seed uint64) error {
+	final := drawsOf(result)
+	derived, err := outcomesOf(ctx, p, final)
 	if err != nil {
 		return err
 	}
-	summary := results.Summarize(result, quantities, p.Event)
-	draws := results.WithDerived(quantities, result.Draws)
+	fit, err := predictedBy(ctx, p, final, len(derived.unconfirmed) == 0, seed)
+	if err != nil {
+		return err
+	}
+	summary, rows := results.Summarize(result, p.Parameters, p.Event), result.Draws
+	derived.addTo(&summary, result.Points)
+	if len(derived.unconfirmed) > 0 {
+		summary.DrawsFrom, rows = infer.FromModel, final.runs.rows(len(rows), stream(seed, "order"))
+	}
+	draws := results.WithDerived(derived.withOutcomes, rows)
+	summary.DistinctDraws = draws.Distinct()
+	summary.Warnings = slices.Concat(misfitsOf(p, result, fit.points, seed), summary.Warnings,
+		fit.table.Warnings(), emulationWarnings(p, final, slices.Concat(derived.unconfirmed, fit.unconfirmed)))
+
 	files := []outdir.File{{Name: results.DrawsFile, Write: draws.WriteCSV}, evaluationsFile(p, result.Points)}
 	if result.Map != nil {
 		text, err := mapfile.Encode(kind, p.Parameters, result)
@@ -57,14 +76,9 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 		}
 		files = append(files, file)
 	}
-	predicted, err := predictedDraws(ctx, p, result, options.Seed)
-	if err != nil {
-		return err
-	} else if len(predicted) > 0 {
-		files = append(files, predictionsFile(p, predicted, options.Seed))
-	}
-	summary.Warnings = append(misfitsOf(p, result, predicted, options.Seed), summary.Warnings...)
-	if err := ss.publish(inferenceReport(p, quantities, result, summary, draws, predicted, options.Seed), files...); err != nil {
+	run := inferenceReport(p, derived.withOutcomes, result, summary, draws, seed)
+	files = append(files, fit.publishWith(p, derived.withOutcomes, &run, seed)...)
+	if err := ss.publish(run, files...); err != nil {
 		return err
 	}
 	return ss.conclude(summary)

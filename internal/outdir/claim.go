@@ -13,10 +13,11 @@ import (
 )
 
 // Claim checks that results with these names can be written and later retired
-// without harm to a file of the user's, or to the run's own input.
+// without harm to a file of the user's, or to the run's own input. Here and
+// below, a name that ends in a slash stands for all that Knothe wrote in that folder.
 func (d *Dir) Claim(names []string, inputPath string) error {
 	source, _ := os.Stat(inputPath) // nil, and so like no other file, on failure
-	for _, name := range names {
+	for _, name := range d.receipts.expand(names) {
 		for _, place := range []string{name, path.Join(Previous, name)} {
 			if info, err := os.Stat(d.Path(place)); err == nil && os.SameFile(source, info) {
 				return input.Errorf(inputPath, 0, "this run's results would replace its own input; choose another --out than %q", d.path)
@@ -66,6 +67,7 @@ func isNotFolder(err error) bool { return errors.Is(err, syscall.ENOTDIR) }
 // order given, so that they cannot pass for the results of a run that has begun
 // since.
 func (d *Dir) Retire(names []string) error {
+	names = d.receipts.expand(names)
 	present := slices.DeleteFunc(slices.Clone(names), func(name string) bool {
 		_, err := os.Lstat(d.Path(name))
 		return err != nil
@@ -77,13 +79,24 @@ func (d *Dir) Retire(names []string) error {
 		if err := os.Remove(d.Path(path.Join(Previous, name))); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
+		d.removeEmptyFolders(path.Join(Previous, name))
 	}
 	for _, name := range present {
 		if err := move(d.Path(name), d.Path(path.Join(Previous, name))); err != nil {
 			return err
 		}
+		d.removeEmptyFolders(name)
 	}
 	return nil
+}
+
+// removeEmptyFolders removes those that held nothing but the file of that name. A link to a folder is the user's.
+func (d *Dir) removeEmptyFolders(name string) {
+	for name = path.Dir(name); name != "."; name = path.Dir(name) {
+		if info, err := os.Lstat(d.Path(name)); err != nil || !info.IsDir() || os.Remove(d.Path(name)) != nil {
+			return
+		}
+	}
 }
 
 func move(from, to string) error {
@@ -96,15 +109,12 @@ func move(from, to string) error {
 // Discard closes the folder, and removes it with the named files that Knothe wrote. What else it holds stays.
 func (d *Dir) Discard(names []string) {
 	_ = d.Close() // What cannot be removed stays, and does no harm.
-	for _, name := range names {
+	for _, name := range d.receipts.expand(names) {
 		for _, place := range []string{name, path.Join(Previous, name)} {
 			if d.checkReplaceable(place) == nil && os.Remove(d.Path(place)) == nil {
-				_ = os.Remove(filepath.Dir(d.Path(place)))
+				d.removeEmptyFolders(place)
 			}
 		}
-	}
-	if _, err := os.Stat(d.Path(Previous)); err == nil {
-		_ = os.Remove(d.Path(Previous))
 	}
 	if entries, _ := os.ReadDir(d.path); len(entries) == 1 {
 		_ = os.RemoveAll(d.path)

@@ -9,7 +9,7 @@ import (
 )
 
 func (v *view) course() *section {
-	if len(v.Rounds) == 0 || v.is(results.KindSimulation) {
+	if len(v.Rounds) == 0 || v.isForward() {
 		return nil
 	}
 	level, meaning := axis{label: "temperature"}, "The temperature is the power of the likelihood, and rises to 1 at the posterior."

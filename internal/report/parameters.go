@@ -21,7 +21,7 @@ func (v *view) parameters() *section {
 	all := table{Header: []string{"", "mean", "sd", "5%", "median", "95%"}}
 	if v.is(results.KindLearned) {
 		s.Title = "Columns"
-	} else if len(v.Prior) > 0 && !v.is(results.KindSimulation) {
+	} else if len(v.Prior) > 0 && !v.isForward() {
 		all.Header = append(all.Header, "width")
 		s.Notes = []string{"Each value lies between its 5% and 95% points with probability 0.9. " +
 			"Width is that interval beside the prior's: near 100%, it is no narrower."}

@@ -110,6 +110,16 @@ type table struct {
 	Prose bool
 }
 
+// sections holds nil for those that do not apply.
+func (v *view) sections() []*section {
+	if v.is(results.KindPrediction) {
+		return []*section{v.predictive(), v.parameters(), v.marginals(), v.failures()}
+	}
+	return []*section{
+		v.fields(), v.parameters(), v.combinations(), v.corner(), v.marginals(), v.predictive(), v.validation(), v.course(), v.weights(), v.failures(),
+	}
+}
+
 // Render returns the page and then its figures. The same run gives the same bytes.
 func Render(run Run) ([]File, error) {
 	v := newView(run)
@@ -118,9 +128,7 @@ func Render(run Run) ([]File, error) {
 		Verdict: v.verdict(), Facts: v.facts(), Origin: run.Summary.Origin,
 	}
 	files := []File{{Name: pageFile}}
-	for _, s := range []*section{
-		v.fields(), v.parameters(), v.combinations(), v.corner(), v.marginals(), v.predictive(), v.validation(), v.course(), v.weights(), v.failures(),
-	} {
+	for _, s := range v.sections() {
 		if s == nil {
 			continue
 		}

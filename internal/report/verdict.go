@@ -23,6 +23,8 @@ func (v *view) verdict() verdict {
 	switch {
 	case v.is(results.KindSimulation):
 		done, checks = "The simulation is complete", "These are draws from the prior: the observed data played no part."
+	case v.is(results.KindPrediction):
+		done, checks = "The prediction is complete", "The model was run at draws of the result in "+s.From+", and nothing was calibrated."
 	case s.Learning != nil:
 		done, checks = "The fit converged", "The density is an approximation: judge it by the held-out score and by the figures below."
 	}
@@ -49,7 +51,7 @@ type fact struct{ Name, Value, Meaning string }
 
 func (v *view) facts() []fact {
 	s := v.Summary
-	var facts []fact
+	facts := validationFacts(s.Validation, "")
 	if s.Event != nil {
 		facts = append(facts, fact{"Probability", s.Probability.Digits(3) + " ±\u00a0" + s.ProbabilitySE.Digits(2), "that " + s.Condition})
 	}
@@ -65,7 +67,7 @@ func (v *view) facts() []fact {
 	if s.Sampling != nil {
 		facts = append(facts, fact{"Model evaluations", human.Int(s.Evaluations), human.Int(s.FailedEvaluations) + " failed"})
 	}
-	if s.Sampling != nil && !v.is(results.KindSimulation) {
+	if s.Sampling != nil && !v.isForward() {
 		ess := "n/a"
 		if finite(float64(s.ESS)) {
 			ess = human.Int(int(s.ESS))
@@ -87,6 +89,17 @@ func (v *view) facts() []fact {
 			fact{"Layers", human.Int(s.Layers), "in the map"})
 	}
 	return facts
+}
+
+func validationFacts(scores *results.Validation, qualifier string) []fact {
+	if scores == nil {
+		return nil
+	}
+	return append([]fact{
+		{"Coverage" + qualifier, percent(float64(scores.Coverage)), "of " + human.Count(scores.Rows, "observation") + " lie in their 90% intervals"},
+		{"RMSE" + qualifier, scores.RMSE.Digits(3), "the root mean square error"},
+		{"Log score" + qualifier, scores.LogScore.Decimals(3), "the mean log predictive density; higher is better"},
+	}, validationFacts(scores.HeldOut, ", held out")...)
 }
 
 func (v *view) paretoMeaning() string {

@@ -28,6 +28,9 @@ type wording struct {
 
 func (v *view) is(kind string) bool { return v.Summary.Kind == kind }
 
+// isForward says that the model was only run, and nothing was fitted.
+func (v *view) isForward() bool { return v.is(results.KindSimulation) || v.is(results.KindPrediction) }
+
 func newView(run Run) *view {
 	v := &view{Run: run, words: wording{"Posterior", "posterior", "prior", "Priors and posteriors"}}
 	baseline := run.Prior
@@ -36,6 +39,8 @@ func newView(run Run) *view {
 		v.words = wording{"Probability of an event", "given the event", "prior", "The parameters with and without the event"}
 	case v.is(results.KindLearned):
 		v.words, baseline = wording{"Learned density", "learned density", "data", "Each column: data and draws"}, run.Data
+	case v.is(results.KindPrediction):
+		v.words, baseline = wording{title: "Prediction", result: "draws", marginalsTitle: "The parameters drawn"}, nil
 	case v.is(results.KindSimulation):
 		v.words, baseline = wording{title: "Simulation from the prior", result: "prior", marginalsTitle: "The parameters drawn"}, nil
 	}
@@ -88,7 +93,7 @@ func (v *view) featured(most int) ([]*quantity, []string) {
 	}
 	rank := func(q *quantity) float64 { return -q.information(v.is(results.KindEvent)) }
 	which := "that differ most from their priors, and so are the best informed"
-	if v.is(results.KindLearned) || v.is(results.KindSimulation) {
+	if v.is(results.KindLearned) || v.isForward() {
 		which = "that come first"
 		rank = func(q *quantity) float64 {
 			if q.given {

@@ -8,7 +8,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/internal/human"
-	"github.com/knothe-maps/knothe/internal/results"
 )
 
 func (v *view) weights() *section {
@@ -18,7 +17,7 @@ func (v *view) weights() *section {
 			shares = append(shares, p.LogWeight)
 		}
 	}
-	if v.is(results.KindSimulation) || len(shares) == 0 {
+	if v.isForward() || len(shares) == 0 {
 		return nil
 	}
 	heaviest := slices.Max(shares)

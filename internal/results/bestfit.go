@@ -27,17 +27,24 @@ func (vs Values) MarshalJSON() ([]byte, error) {
 	return marshalInOrder(vs, func(v Value) (string, Number) { return v.Name, v.Value })
 }
 
-// bestFitOf returns nil if no point is possible. It leaves out the derived quantities that have no value there.
-func bestFitOf(points []infer.Point, parameters Parameters) *BestFit {
-	var best *infer.Point
+// Best returns the index of the point with the highest log-likelihood, or -1 if none is possible.
+func Best(points []infer.Point) int {
+	best, highest := -1, math.Inf(-1)
 	for i := range points {
-		if p := &points[i]; p.LogLikelihood > math.Inf(-1) && (best == nil || p.LogLikelihood > best.LogLikelihood) {
-			best = p
+		if points[i].LogLikelihood > highest {
+			best, highest = i, points[i].LogLikelihood
 		}
 	}
-	if best == nil {
+	return best
+}
+
+// BestFitOf returns nil if no point is possible. It leaves out the derived quantities that have no value there.
+func BestFitOf(points []infer.Point, parameters Parameters) *BestFit {
+	index := Best(points)
+	if index < 0 {
 		return nil
 	}
+	best := points[index]
 	fit, at := &BestFit{LogLikelihood: Number(best.LogLikelihood)}, WithDerived(parameters, [][]float64{best.X})
 	for k, name := range at.Names {
 		fit.Parameters = append(fit.Parameters, Value{Name: name, Value: Number(at.Rows[0][k])})

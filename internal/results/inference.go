@@ -38,12 +38,12 @@ func Summarize(result *infer.Result, parameters Parameters, event string) Summar
 		Sampling: &Sampling{
 			Evaluations: len(result.Points) - result.Reused, ReusedEvaluations: result.Reused, FailedEvaluations: Evaluations{Points: result.Points}.Failed(),
 			ESS: Number(result.ESS), ParetoK: Number(result.ParetoK), MapEfficiency: Number(result.MapEfficiency),
-			Accuracy: Number(result.Accuracy), DrawsFrom: result.DrawsFrom,
+			Accuracy: Number(result.Accuracy), DrawsFrom: result.DrawsFrom, FiguresFrom: result.DrawsFrom,
 		},
 	}
 	if event == "" {
 		s.Evidence = &Evidence{LogEvidence: Number(result.LogEvidence), LogEvidenceSE: Number(result.LogEvidenceSE)}
-		s.BestFit = bestFitOf(result.Points, parameters)
+		s.BestFit = BestFitOf(result.Points, parameters)
 	} else {
 		probability := math.Exp(result.LogEvidence)
 		s.Kind, s.Event = KindEvent, &Event{Condition: event, Probability: Number(probability), ProbabilitySE: Number(probability * result.LogEvidenceSE)}
@@ -73,6 +73,11 @@ func (s *Summary) addDerived(result *infer.Result, parameters Parameters) {
 			undefined = append(undefined, name)
 		}
 	}
+	s.WarnUndefined(undefined)
+}
+
+// WarnUndefined adds a warning if any derived quantities are named.
+func (s *Summary) WarnUndefined(undefined []string) {
 	if len(undefined) > 0 {
 		s.Warnings = append(s.Warnings, fmt.Sprintf(
 			"Some draws give no finite value for the derived %s. Check the expression for a logarithm or root of a negative number, or a division by zero.",

@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 
+	"github.com/knothe-maps/knothe/internal/zarr"
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
@@ -19,7 +20,13 @@ const (
 	EvaluationsFile = "evaluations.csv"
 	MapFile         = "map.json"
 	PredictionsFile = "predictions.csv"
+	PESTFolder      = "pest"
 )
+
+// FileNames returns the names above, and those of the folders of results with a slash at their end. The summary comes first.
+func FileNames() []string {
+	return []string{SummaryFile, DrawsFile, EvaluationsFile, MapFile, PredictionsFile, ArviZFolder + "/" + zarr.Index, ArviZFolder + "/", PESTFolder + "/"}
+}
 
 // The kinds of run.
 const (
@@ -27,6 +34,7 @@ const (
 	KindEvent      = string(artifact.EventMap)
 	KindLearned    = string(artifact.LearnedMap)
 	KindSimulation = "simulation"
+	KindPrediction = "prediction"
 )
 
 // Summary is summary.json. The parts that do not belong to its kind are nil.
@@ -41,7 +49,20 @@ type Summary struct {
 	Layers     int        `json:"layers"`
 	Parameters Quantities `json:"parameters"`
 	BestFit    *BestFit   `json:"best_fit,omitempty"`
+	// From is the folder that a prediction's draws came from.
+	From       string      `json:"from,omitempty"`
+	Validation *Validation `json:"validation,omitempty"`
 	Origin
+}
+
+// Validation scores a prediction against the observed rows.
+type Validation struct {
+	Rows     int    `json:"rows"`
+	Coverage Number `json:"coverage"`
+	RMSE     Number `json:"rmse"`
+	LogScore Number `json:"log_score"`
+	// HeldOut scores the rows that the draws were not fitted to, where there are others too.
+	HeldOut *Validation `json:"held_out,omitempty"`
 }
 
 // Origin says what produced a result.
@@ -64,6 +85,9 @@ type Sampling struct {
 	MapEfficiency     Number       `json:"map_efficiency"`
 	Accuracy          Number       `json:"accuracy"`
 	DrawsFrom         infer.Source `json:"draws_from,omitempty"`
+	DistinctDraws     int          `json:"distinct_draws,omitempty"`
+	// FiguresFrom is the source of the parameters' figures. It is DrawsFrom, unless a derived quantity needed the model's own runs for the draws.
+	FiguresFrom infer.Source `json:"-"`
 }
 
 // Evidence is a posterior's marginal likelihood.

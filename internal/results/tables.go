@@ -1,10 +1,13 @@
 package results
 
 import (
+	"encoding/binary"
 	"io"
 	"math"
 	"slices"
 
+	"github.com/cespare/xxhash/v2"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/internal/human"
@@ -50,6 +53,49 @@ func (d Draws) Quantities() Quantities {
 		quantities[j] = newQuantity(name, infer.Summary{Mean: mean, SD: sd, Q05: quantile(0.05), Q50: quantile(0.5), Q95: quantile(0.95)})
 	}
 	return quantities
+}
+
+// Distinct counts the different rows.
+func (d Draws) Distinct() int {
+	seen := map[uint64]bool{}
+	var bytes []byte
+	for _, row := range d.Rows {
+		bytes = bytes[:0]
+		for _, v := range row {
+			bytes = binary.LittleEndian.AppendUint64(bytes, math.Float64bits(v))
+		}
+		seen[xxhash.Sum64(bytes)] = true
+	}
+	return len(seen)
+}
+
+// Describe gives the figures of those among weighted values that are present. The weights are nil if they are equal.
+func Describe(name string, values, weights []float64) (Quantity, Gap) {
+	sorted, gap := Present(values)
+	if weights == nil {
+		return describeSorted(name, sorted, nil), gap
+	}
+	var kept, keptWeights []float64
+	var lacking float64
+	for i, v := range values {
+		if gap.Spares(v) {
+			kept, keptWeights = append(kept, v), append(keptWeights, weights[i])
+		} else {
+			lacking += weights[i]
+		}
+	}
+	stat.SortWeighted(kept, keptWeights)
+	gap.Share = lacking / (lacking + floats.Sum(keptWeights))
+	return describeSorted(name, kept, keptWeights), gap
+}
+
+func describeSorted(name string, values, weights []float64) Quantity {
+	if nan := math.NaN(); len(values) == 0 {
+		return newQuantity(name, infer.Summary{Mean: nan, SD: nan, Q05: nan, Q50: nan, Q95: nan})
+	}
+	quantile := func(p float64) float64 { return stat.Quantile(p, stat.Empirical, values, weights) }
+	mean, sd := stat.PopMeanStdDev(values, weights)
+	return newQuantity(name, infer.Summary{Mean: mean, SD: sd, Q05: quantile(0.05), Q50: quantile(0.5), Q95: quantile(0.95)})
 }
 
 // Evaluations are the points at which a run called the model.

@@ -82,7 +82,7 @@ func (s Summary) figures() []string {
 
 // DrawsInWords says where the draws come from.
 func (s Sampling) DrawsInWords() string {
-	if s.DrawsFrom == infer.FromEmulator {
+	if s.FiguresFrom == infer.FromEmulator {
 		return "from an emulator's draws that the model has tested"
 	}
 	return "from weighted runs of the model"

@@ -4,11 +4,11 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
+	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 )
 
@@ -42,22 +42,35 @@ func (r *Result) setEmulated(ctx context.Context, o engine.Outcome, options Opti
 		return nil
 	}
 	set := emulate.Near(o.History, usable, 1, true, rand.New(rand.NewPCG(options.Seed, 0)))
-	r.emulated.emulator, err = emulate.Predictions.Train(ctx, fitterOf(options), set, nil)
+	if len(set.Points) > 0 {
+		r.emulated.runs = o.Points
+		r.emulated.forecaster, err = emulate.NewForecaster(ctx, fitterOf(options), set)
+	}
 	return err
 }
 
 // emulatedDraws gives predictions to draws at which the model has not run.
 type emulatedDraws struct {
-	normal   [][]float64
-	emulator *emulate.Emulator
+	normal     [][]float64
+	runs       []history.Point
+	forecaster *emulate.Forecaster
 }
 
 // EmulatedPredictions returns an emulator's at the Draws with these indices, or rows of nil if there are none to be had.
-// It reports false if the Draws are Points, at which the model has run.
+// A prediction that some runs near the posterior lack is NaN. It reports false if the Draws are Points, at which the model has run.
+//
+// The run has tested the draws, but not their predictions: compare HeldOutPredictions with Predictions before you rely on a forecast.
 func (r *Result) EmulatedPredictions(indices []int) ([][]float64, bool) {
-	rows := make([][]float64, len(indices))
-	if e := r.emulated; e != nil && e.emulator != nil && len(indices) > 0 {
-		e.emulator.Visit(list.Pick(e.normal, indices), func(i int, predictions []float64) { rows[i] = slices.Clone(predictions) })
+	if e := r.emulated; e != nil && e.forecaster != nil && len(indices) > 0 {
+		return e.forecaster.At(list.Pick(e.normal, indices)), true
 	}
-	return rows, r.emulated != nil
+	return make([][]float64, len(indices)), r.emulated != nil
+}
+
+// HeldOutPredictions returns the same emulator's at the Points with these indices, each from a training without that point.
+func (r *Result) HeldOutPredictions(indices []int) [][]float64 {
+	if e := r.emulated; e != nil && e.forecaster != nil && len(indices) > 0 {
+		return e.forecaster.HeldOut(list.Pick(e.runs, indices))
+	}
+	return make([][]float64, len(indices))
 }

@@ -4,10 +4,13 @@ package codec
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 )
 
 // mostScaled bounds the numbers that are being worked on at once.
@@ -15,6 +18,9 @@ const mostScaled = 1 << 18
 
 // Codec is a scale for each prediction, and for many of them a compression.
 type Codec struct {
+	// columns, if set, are the only predictions that have codes. The others decode to their values in whole.
+	columns []int
+	whole   []float64
 	// knee, if set, is where each prediction's scale turns from linear to logarithmic.
 	knee       []float64
 	mean, unit []float64
@@ -40,12 +46,47 @@ func New(predictions [][]float64, logarithmic bool, mostCodes int, observe func(
 			c.mean[k], c.unit[k] = math.Asinh(best[k]/knee), min(c.unit[k]/math.Hypot(best[k], knee), 1)
 		}
 	}
-	if len(best) > mostCodes {
+	return c.compressed(predictions, mostCodes)
+}
+
+// BySpread returns a codec for some columns, whose codes are in units of their spread over weighted rows. It needs no likelihood.
+// On a logarithmic scale, a prediction that keeps its sign has its plain logarithm.
+func BySpread(predictions [][]float64, weights []float64, columns []int, logarithmic bool, mostCodes int) Codec {
+	c := Codec{columns: columns, whole: predictions[0]}
+	for _, k := range columns {
+		values := list.Map(predictions, func(row []float64) float64 { return row[k] })
+		if logarithmic {
+			knee := 0.1 * spreadOf(values, weights)
+			if least := max(slices.Min(values), -slices.Max(values)); least > 0 {
+				knee = max(1e-4*least, 1e-30*knee)
+			}
+			c.knee, values = append(c.knee, knee), list.Map(values, func(v float64) float64 { return math.Asinh(v / knee) })
+		}
+		// A prediction that varies only outside the weighted rows must not swamp the others.
+		c.mean, c.unit = append(c.mean, values[0]), append(c.unit, max(spreadOf(values, weights), 1e-3*spreadOf(values, nil)))
+	}
+	return c.compressed(predictions, mostCodes)
+}
+
+func spreadOf(values, weights []float64) float64 {
+	mean, variance := stat.PopMeanVariance(values, weights)
+	return math.Sqrt(max(variance, 0)) + 1e-9*math.Abs(mean) + 1e-100
+}
+
+func (c Codec) compressed(predictions [][]float64, mostCodes int) Codec {
+	if len(c.unit) > mostCodes {
 		sample := c.Encode(predictions)
-		// A dropped component errs by a hundredth of the noise or less.
+		// A dropped component errs by a hundredth of a unit or less.
 		c.basis = kernel.PrincipalRows(sample, min(mostCodes, sample.Rows), 1e-4*float64(sample.Rows))
 	}
 	return c
+}
+
+func scatter(whole []float64, columns []int, values []float64) []float64 {
+	for j, k := range columns {
+		whole[k] = values[j]
+	}
+	return whole
 }
 
 // Len is the number of codes. They are 0 at the best point.
@@ -73,7 +114,13 @@ func (c Codec) Encode(predictions [][]float64) kernel.Matrix {
 	kernel.InChunks(len(predictions), c.chunk(), func(from, to int) {
 		scaled := kernel.New(to-from, len(c.unit))
 		for i, row := range scaled.AllRows() {
-			copy(row, predictions[from+i])
+			if own := predictions[from+i]; len(own) == len(c.whole) {
+				for j, k := range c.columns {
+					row[j] = own[k]
+				}
+			} else {
+				copy(row, own)
+			}
 			for k, knee := range c.knee {
 				row[k] = math.Asinh(row[k] / knee)
 			}
@@ -91,6 +138,7 @@ func (c Codec) Encode(predictions [][]float64) kernel.Matrix {
 // Decode returns a function of the predictions that each row of codes stands for.
 func (c Codec) Decode(codes kernel.Matrix, of func(row int, predictions []float64) float64) []float64 {
 	values, scaled := make([]float64, codes.Rows), kernel.New(min(c.chunk(), codes.Rows), len(c.unit))
+	whole := slices.Clone(c.whole)
 	for from := 0; from < codes.Rows; from += scaled.Rows {
 		scaled.Rows = min(scaled.Rows, codes.Rows-from)
 		if part := codes.View(from, 0, scaled.Rows, codes.Cols); c.basis.Rows > 0 {
@@ -105,6 +153,9 @@ func (c Codec) Decode(codes kernel.Matrix, of func(row int, predictions []float6
 			for k, knee := range c.knee {
 				grown := math.Exp(row[k])
 				row[k] = knee * (grown - 1/grown) / 2
+			}
+			if c.columns != nil {
+				row = scatter(whole, c.columns, row)
 			}
 			values[from+i] = of(from+i, row)
 		}

@@ -33,8 +33,6 @@ type Trainer interface {
 type Emulator struct {
 	// Predict returns its values at points in normal coordinates. It is called from several goroutines.
 	Predict func(normal [][]float64) []float64
-	// Visit hands over its predictions at points, if it makes any. They hold only during the call.
-	Visit func(normal [][]float64, visit func(i int, predictions []float64))
 	// Error is its typical error at points in focus that it has not seen.
 	Error float64
 	// Horizon bounds the normal coordinates at which it is believed.

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"slices"
 
-	"github.com/knothe-maps/knothe/pkg/internal/emulator/codec"
 	"github.com/knothe-maps/knothe/pkg/internal/emulator/rbf"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
@@ -35,11 +34,7 @@ type interpolant struct {
 // scale returns the outputs to learn for a set, and the way from outputs back to log-likelihoods.
 type scale func(context.Context, Set) (outputs kernel.Matrix, decode decoder, err error)
 
-type decoder struct {
-	logLikelihoods func(parameters [][]float64, outputs kernel.Matrix) []float64
-	// codec is that of the predictions, if they are the outputs.
-	codec *codec.Codec
-}
+type decoder func(parameters [][]float64, outputs kernel.Matrix) (logLikelihoods []float64)
 
 // form is one way to pose the task.
 type form struct {
@@ -100,19 +95,11 @@ func (t interpolant) Train(ctx context.Context, fitter task.Fitter, set Set, sto
 		if fit.Model == nil {
 			continue
 		}
-		if heldOutError := set.Error(decoders[k].logLikelihoods(parameters, fit.LeftOut)); best == nil || heldOutError < best.Error {
+		if heldOutError := set.Error(decoders[k](parameters, fit.LeftOut)); best == nil || heldOutError < best.Error {
 			best = &Emulator{Error: heldOutError, Horizon: set.Horizon(), Predict: func(normal [][]float64) []float64 {
 				parameters := set.Parameters(normal)
-				return decoders[k].logLikelihoods(parameters, fit.Model.Predict(forms[k].inputs(normal, parameters)))
+				return decoders[k](parameters, fit.Model.Predict(forms[k].inputs(normal, parameters)))
 			}}
-			if c := decoders[k].codec; c != nil {
-				best.Visit = func(normal [][]float64, visit func(int, []float64)) {
-					c.Decode(fit.Model.Predict(forms[k].inputs(normal, set.Parameters(normal))), func(i int, predictions []float64) float64 {
-						visit(i, predictions)
-						return 0
-					})
-				}
-			}
 			if best.Memory, err = json.Marshal(memory{form: forms[k], Curvature: fit.Curvature, Trainings: last.Trainings + 1}); err != nil {
 				return nil, err
 			}

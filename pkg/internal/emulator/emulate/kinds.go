@@ -37,12 +37,12 @@ func predictionScale(isLogarithmic bool) scale {
 	return func(ctx context.Context, s Set) (kernel.Matrix, decoder, error) {
 		c, err := codec.Of(ctx, s.History, s.Points, isLogarithmic, MostCodes)
 		if err != nil {
-			return kernel.Matrix{}, decoder{}, err
+			return kernel.Matrix{}, nil, err
 		}
 		codes, err := c.EncodePoints(ctx, s.History, s.Points)
-		return codes, decoder{codec: &c, logLikelihoods: func(parameters [][]float64, codes kernel.Matrix) []float64 {
+		return codes, func(parameters [][]float64, codes kernel.Matrix) []float64 {
 			return c.Decode(codes, func(i int, predictions []float64) float64 { return s.LogLikelihood(parameters[i], predictions) })
-		}}, err
+		}, err
 	}
 }
 
@@ -57,7 +57,7 @@ func depthScale(power float64) scale {
 			}
 			return math.Pow((top-v)/unit, power)
 		})
-		return kernel.Wrap(len(codes), 1, codes), decoder{logLikelihoods: func(_ [][]float64, codes kernel.Matrix) []float64 {
+		return kernel.Wrap(len(codes), 1, codes), func(_ [][]float64, codes kernel.Matrix) []float64 {
 			return list.Map(codes.Data, func(depth float64) float64 {
 				switch {
 				case math.IsNaN(depth):
@@ -69,6 +69,6 @@ func depthScale(power float64) scale {
 				}
 				return top - unit*depth
 			})
-		}}, nil
+		}, nil
 	}
 }

@@ -32,10 +32,13 @@ func emulationOf(h *history.History, finals []*history.Round) *Emulation {
 	}
 	r, n := tested[0], float64(len(tested[0].Points))
 	differences := weights.Normalize(h.LogWeights(h.Goal(), r.Points))
-	floats.Sub(differences, weights.Normalize(list.Map(r.Points, func(p history.Point) float64 {
-		return r.Emulation.LogTarget.At(0, p.Row) - p.LogDensity
-	})))
-	e := &Emulation{Normal: r.Emulation.Draws.AllRows()}
+	emulated := weights.Normalize(list.Map(r.Points, func(p history.Point) float64 { return r.Emulation.LogTarget.At(0, p.Row) - p.LogDensity }))
+	floats.Sub(differences, emulated)
+	normal, impossible := possibleDraws(h, r, emulated)
+	if impossible > mostImpossible {
+		return nil
+	}
+	e := &Emulation{Normal: normal}
 	draws := h.Parameters(e.Normal)
 	// The draws have an error of their own. And the test may have missed a share 1/n of the mass, a sd or two out.
 	quantile, floor := distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.95), math.Hypot(1.96/math.Sqrt(r.Emulation.Worth), 1.5/n)

@@ -7,9 +7,8 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
 )
 
 // IsInStore says that the point has predictions, but not in memory.
@@ -69,11 +68,29 @@ func (h *History) Predictions(ctx context.Context, points []Point) ([][]float64,
 	})
 }
 
+// UsedOf returns the rising indices of those among so many predictions that the likelihood reads.
+func (h *History) UsedOf(count int) []int {
+	if h.Used != nil {
+		if used := h.Used(count); len(used) > 0 {
+			return used
+		}
+	}
+	return order.Natural(count)
+}
+
 // HasPredictions returns the test for points whose predictions an emulator can learn from.
 func (h *History) HasPredictions() func(Point) bool {
 	count := len(h.Best().Predictions)
+	var used []int
+	areFinite := func(predictions []float64) bool {
+		if len(used) == 0 || len(predictions) != count {
+			count, used = len(predictions), h.UsedOf(len(predictions))
+		}
+		return !slices.ContainsFunc(used, func(k int) bool { return math.IsNaN(predictions[k] * 0) })
+	}
+	isAnyCount := h.Recall != nil && count == 0
 	return func(p Point) bool {
-		isWhole := len(p.Predictions) > 0 && (len(p.Predictions) == count || h.Recall != nil && count == 0) && !math.IsNaN(floats.Sum(p.Predictions)*0)
+		isWhole := len(p.Predictions) > 0 && (len(p.Predictions) == count || isAnyCount) && areFinite(p.Predictions)
 		return h.Observe != nil && (isWhole || p.IsInStore())
 	}
 }
