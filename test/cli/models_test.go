@@ -165,7 +165,7 @@ func TestALinearPESTProjectMatchesItsClosedForm(t *testing.T) {
 	expectMoments(t, f.summary("results").Parameters, map[string]quantity{
 		"level": {Mean: mean.AtVec(0), SD: math.Sqrt(covariance.At(0, 0))}, "slope": {Mean: mean.AtVec(1), SD: math.Sqrt(covariance.At(1, 1))},
 	})
-	predictions := parseCSV(t, f.read("results/predictions.csv"), predictionColumns...)
+	predictions := parseCSV(t, f.read("results/predictions.csv"), append(predictionColumns, "name", "group", "obssd")...)
 	for row, well := range []*mat.VecDense{2: mat.NewVecDense(2, []float64{1, -3}), 3: mat.NewVecDense(2, []float64{1, -4})} {
 		if well == nil {
 			continue
