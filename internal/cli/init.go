@@ -51,10 +51,11 @@ func convert(command *cobra.Command, control string, args []string) error {
 	if len(args) > 0 || !pest.IsControl(control) {
 		return input.Errorf("", 0, "--from takes a PEST control file that ends in .pst, and no kind or folder: the problem is written beside it")
 	}
-	if _, err := load(command, control); err != nil {
+	p, err := load(command, control)
+	if err != nil {
 		return err
 	}
-	written, err := scaffold.Convert(control)
+	written, err := scaffold.Convert(p.Control())
 	if err == nil {
 		sayWhatIsNext(command, "", filepath.Dir(control), written)
 	}

@@ -6,6 +6,7 @@ import (
 	"math"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -13,56 +14,129 @@ import (
 	"github.com/knothe-maps/knothe/internal/table"
 )
 
-// DataFile is the name of the table that Problem refers to.
-const DataFile = "problem-data.csv"
+// The tables that a converted problem refers to.
+const (
+	DataFile       = "problem-data.csv"
+	ParametersFile = "problem-parameters.csv"
+)
 
-// Problem returns the control file as a problem file for the same folder, and its table.
+// A declaration is what a problem file says of a parameter, under each of its keys.
+type declaration struct {
+	name, group string
+	values      [len(declaredKeys)]string
+}
+
+const (
+	asPrior = iota
+	asConstant
+	asDerived
+	asGuess
+	asSlot
+)
+
+// declaredKeys has each key of the problem file, and its column in the ParametersFile.
+var declaredKeys = [...]struct{ key, column string }{
+	asPrior: {"parameters", "prior"}, asConstant: {"constants", "constant"}, asDerived: {"derived", "derived"}, asGuess: {"guess", "guess"}, asSlot: {"  slots", "slot"},
+}
+
+// Problem returns the control file as a problem file for the same folder, and its table of data.
 func (c *Control) Problem() (problem, data []byte) {
-	var parameters, constants, derived, slots, guess strings.Builder
-	initial := map[string]float64{}
-	for _, p := range c.Parameters {
-		initial[p.Name] = p.Initial
+	return c.problemText(c.declarations(), false), c.dataTable()
+}
+
+// Editable returns the same problem, and its tables by their names. Many parameters get a table of their own.
+func (c *Control) Editable() (problem []byte, tables map[string][]byte) {
+	const mostInline = 50
+	all, tables := c.declarations(), map[string][]byte{DataFile: c.dataTable()}
+	if len(all) > mostInline {
+		tables[ParametersFile] = parametersTable(all)
 	}
-	for _, p := range c.Parameters {
-		switch key := scalar(expr.Written(p.Name)); p.Transform {
+	return c.problemText(all, len(all) > mostInline), tables
+}
+
+func (c *Control) declarations() []declaration {
+	all := make([]declaration, len(c.Parameters))
+	for i, p := range c.Parameters {
+		d := &all[i]
+		switch d.name, d.group = p.Name, p.Group; p.Transform {
 		case "none":
-			fmt.Fprintf(&parameters, "  %s: truncated(normal(%g, %g), %g, %g)\n", key, p.Mean, p.SD, p.Lower, p.Upper)
+			d.values[asPrior] = fmt.Sprintf("normal(%g, %g)", p.Mean, p.SD)
 		case "log":
-			fmt.Fprintf(&parameters, "  %s: truncated(lognormal(log(%g), %g), %g, %g)\n", key, p.Mean, p.SD*math.Ln10, p.Lower, p.Upper)
+			d.values[asPrior] = fmt.Sprintf("lognormal(log(%g), %g)", p.Mean, p.SD*math.Ln10)
 		case "fixed":
-			fmt.Fprintf(&constants, "  %s: %g\n", key, p.Fixed)
+			d.values[asConstant] = fmt.Sprintf("%g", p.Fixed)
 		default:
-			fmt.Fprintf(&derived, "  %s: %s\n", key, scalar(fmt.Sprintf("%s * %g", expr.Written(p.Parent), p.Initial/initial[p.Parent])))
+			d.values[asDerived] = fmt.Sprintf("%s * %g", expr.Written(p.Parent), p.Ratio)
 		}
-		if p.IsAdjustable() {
-			fmt.Fprintf(&guess, "  %s: %g\n", scalar(expr.Written(p.Name)), p.Initial)
+		if p.IsAdjustable() && !c.isUncut {
+			d.values[asPrior] = fmt.Sprintf("truncated(%s, %g, %g)", d.values[asPrior], p.Lower, p.Upper)
+		}
+		// The initial values need not lie in a small ensemble's span.
+		if p.IsAdjustable() && !c.isSingular {
+			d.values[asGuess] = fmt.Sprintf("%g", p.clamp(p.Initial))
 		}
 		if p.Scale != 1 || p.Offset != 0 {
-			fmt.Fprintf(&slots, "    %s: %s\n", scalar(p.Name), scalar(fmt.Sprintf("%s * %g + %g", expr.Written(p.Name), p.Scale, p.Offset)))
+			d.values[asSlot] = fmt.Sprintf("%s * %g + %g", expr.Written(p.Name), p.Scale, p.Offset)
 		}
 	}
-	text := fmt.Appendf(nil, "# Converted from %s. A prior is normal around the initial value, and cut at the bounds.\n", strconv.Quote(filepath.Base(c.Path)))
+	return all
+}
+
+func (c *Control) problemText(all []declaration, isTabled bool) []byte {
+	text := fmt.Appendf(nil, "# Converted from %s. A lognormal's sd is that of the natural logarithm.\n", strconv.Quote(filepath.Base(c.Path)))
 	section := func(heading, body string) {
 		if body != "" {
 			text = fmt.Appendf(text, "%s:\n%s", heading, body)
 		}
 	}
-	section("parameters", parameters.String())
-	section("constants", constants.String())
-	section("derived", derived.String())
-	section("guess", guess.String())
+	declare := func(as int) {
+		if body := declared(all, as); isTabled && body != "" {
+			text = fmt.Appendf(text, "%s: %s # its column %q\n", declaredKeys[as].key, ParametersFile, declaredKeys[as].column)
+		} else {
+			section(declaredKeys[as].key, body)
+		}
+	}
+	declare(asPrior)
+	section("correlation", entry("matrix", c.Parcov)+entry("ensemble", c.Ensemble)+entry("noise", c.Obscov))
+	declare(asConstant)
+	declare(asDerived)
+	declare(asGuess)
 	shell := "sh, -c, " + scalar(script(c.Commands))
 	if runtime.GOOS == "windows" {
 		shell = "cmd, /C, " + scalar(strings.Join(c.Commands, " && "))
 	}
-	section("model", "  run: ["+shell+"]\n")
+	section("model", "  run: ["+shell+"]\n"+entry("delimiters", c.Delimiters))
 	section("  write", pairs(c.Templates))
 	section("  read", pairs(c.Instructions))
-	section("  slots", slots.String())
-	if c.Delimiters != "" {
-		text = fmt.Appendf(text, "  delimiters: %s\n", scalar(c.Delimiters))
+	declare(asSlot)
+	law := "normal"
+	if c.hasOneSided() {
+		law = "one_sided"
 	}
-	return fmt.Appendf(text, "data: %s\nobservations:\n  obsval: normal(prediction, obssd)\n", DataFile), c.table()
+	return fmt.Appendf(text, "data: %s\nobservations:\n  obsval: %s(prediction, obssd)\n", DataFile, law)
+}
+
+func declared(all []declaration, as int) string {
+	var text strings.Builder
+	for _, d := range all {
+		switch value := d.values[as]; {
+		case value == "":
+		case as == asSlot:
+			fmt.Fprintf(&text, "    %s: %s\n", scalar(d.name), scalar(value))
+		case as == asDerived:
+			fmt.Fprintf(&text, "  %s: %s\n", scalar(expr.Written(d.name)), scalar(value))
+		default:
+			fmt.Fprintf(&text, "  %s: %s\n", scalar(expr.Written(d.name)), value)
+		}
+	}
+	return text.String()
+}
+
+func entry(key, value string) string {
+	if value == "" {
+		return ""
+	}
+	return fmt.Sprintf("  %s: %s\n", key, scalar(value))
 }
 
 // script runs each command in a shell of its own, as PEST++ does, and stops at the first that fails.
@@ -93,18 +167,54 @@ func scalar(text string) string {
 	return strconv.Quote(text)
 }
 
-// table leaves a forecast's cells empty.
-func (c *Control) table() []byte {
+func (c *Control) hasOneSided() bool {
+	return slices.ContainsFunc(c.Measurements, Measurement.IsOneSided)
+}
+
+// dataTable leaves a forecast's cells empty.
+func (c *Control) dataTable() []byte {
 	var text bytes.Buffer
-	rows := table.NewWriter(&text)
-	rows.Header("name", "group", "obsval", "obssd")
+	rows, header := table.NewWriter(&text), []string{"name", "group", "obsval", "obssd"}
+	if c.hasOneSided() {
+		header = append(header, "greater_than", "less_than")
+	}
+	rows.Header(header...)
 	for _, m := range c.Measurements {
-		if m.SD == 0 {
-			m.Value, m.SD = math.NaN(), math.NaN()
+		numbers := slices.Repeat([]float64{math.NaN()}, 4)
+		if m.SD > 0 {
+			numbers[0], numbers[1] = m.Value, m.SD
+		}
+		for k, end := range []float64{m.Permitted.Above, m.Permitted.Below} {
+			if m.IsOneSided() && !math.IsInf(end, 0) {
+				numbers[2+k] = end
+			}
 		}
 		rows.Text(m.Name)
 		rows.Text(m.Group)
-		rows.Numbers([]float64{m.Value, m.SD})
+		rows.Numbers(numbers[:len(header)-2])
+		rows.EndRow()
+	}
+	_ = rows.Flush() // A buffer never fails.
+	return text.Bytes()
+}
+
+func parametersTable(all []declaration) []byte {
+	var text bytes.Buffer
+	rows, header := table.NewWriter(&text), []string{"name", "group"}
+	for _, k := range declaredKeys {
+		header = append(header, k.column)
+	}
+	rows.Header(header...)
+	for _, d := range all {
+		rows.Text(d.name)
+		rows.Text(d.group)
+		for _, value := range d.values {
+			if number, err := strconv.ParseFloat(value, 64); err == nil {
+				rows.Number(number)
+			} else {
+				rows.Text(value)
+			}
+		}
 		rows.EndRow()
 	}
 	_ = rows.Flush() // A buffer never fails.

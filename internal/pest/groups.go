@@ -5,10 +5,8 @@ import (
 	"strings"
 
 	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/pest/matrix"
 )
-
-// IsOneSided says that the value is a limit, and that outputs on its permitted side cost nothing.
-func (m Measurement) IsOneSided() bool { return m.Side != 0 }
 
 // Group is the fitted observations of one group.
 type Group struct {
@@ -38,15 +36,25 @@ func (c *Control) Groups() (groups []Group) {
 }
 
 // Phi returns the sum of squared weighted residuals of each of the Groups, given an output for each of the Measurements.
-func (c *Control) Phi(outputs []float64) []float64 {
-	groups := c.Groups()
-	sums := make([]float64, len(groups))
-	for k, g := range groups {
-		for _, row := range g.Rows {
-			m := c.Measurements[row]
-			residual := (outputs[row] - m.Value) / m.SD
-			sums[k] += residual * residual
+// Where the noise is correlated, each residual counts for what those before it leave unexplained.
+func (c *Control) Phi(outputs []float64) (sums []float64) {
+	var residuals []float64
+	var groups []int
+	places := map[string]int{}
+	for row, m := range c.Measurements {
+		if m.SD == 0 {
+			continue
 		}
+		if _, isKnown := places[m.Group]; !isKnown {
+			places[m.Group], sums = len(sums), append(sums, 0)
+		}
+		residuals, groups = append(residuals, m.Permitted.Residual(m.Value, outputs[row])/m.SD), append(groups, places[m.Group])
+	}
+	if c.noise != nil {
+		c.noise.ToNormal(residuals, slices.Clone(residuals))
+	}
+	for i, r := range residuals {
+		sums[groups[i]] += r * r
 	}
 	return sums
 }
@@ -85,13 +93,13 @@ func pointOf(r row) []float64 {
 	if r.columns == nil {
 		return nil
 	}
-	x, hasX := parseNumber(r.get(-1, "x"))
-	y, hasY := parseNumber(r.get(-1, "y"))
+	x, hasX := matrix.ParseNumber(r.get(-1, "x"))
+	y, hasY := matrix.ParseNumber(r.get(-1, "y"))
 	if hasX && hasY {
 		return []float64{x, y}
 	}
-	i, hasI := parseNumber(r.get(-1, "i"))
-	j, hasJ := parseNumber(r.get(-1, "j"))
+	i, hasI := matrix.ParseNumber(r.get(-1, "i"))
+	j, hasJ := matrix.ParseNumber(r.get(-1, "j"))
 	if hasI && hasJ {
 		return []float64{j, -i}
 	}

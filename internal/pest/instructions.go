@@ -14,8 +14,8 @@ type Instructions struct {
 	// Observations are in the order of reading, without the dummies.
 	Observations []Observation
 	lines        [][]item
-	// blanks part the numbers on a line.
-	blanks string
+	// blanks part the numbers on a line. A comma is one of them, but is not among the spaces that w seeks.
+	blanks, spaces string
 }
 
 // Observation is a number that an instruction reads.
@@ -64,7 +64,7 @@ func ParseInstructions(path, text, delimiters string) (*Instructions, error) {
 	if err != nil {
 		return nil, err
 	}
-	ins, number := &Instructions{Path: path, blanks: " \t\r," + delimiters}, 1
+	ins, number := &Instructions{Path: path, blanks: " \t\r," + delimiters, spaces: " \t\r" + delimiters}, 1
 	for line := range strings.Lines(rest) {
 		number++
 		line, continues := strings.CutPrefix(strings.TrimSpace(line), "&")

@@ -2,14 +2,12 @@ package pest
 
 import (
 	"fmt"
-	"math"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/pest/matrix"
 )
 
 // cursor moves forward through a model's output.
@@ -74,8 +72,10 @@ func (c *cursor) follow(items []item) (item, error) {
 }
 
 // skip returns the end of the run of blanks, or of other bytes, that starts at a place.
-func (c *cursor) skip(from int, blanks bool) int {
-	for from < len(c.line) && (strings.IndexByte(c.blanks, c.line[from]) >= 0) == blanks {
+func (c *cursor) skip(from int, blanks bool) int { return c.skipAmong(c.blanks, from, blanks) }
+
+func (c *cursor) skipAmong(set string, from int, isIn bool) int {
+	for from < len(c.line) && (strings.IndexByte(set, c.line[from]) >= 0) == isIn {
 		from++
 	}
 	return from
@@ -97,7 +97,7 @@ func (c *cursor) do(it item, until string) error {
 		}
 		return nil
 	case whitespace:
-		if c.at = c.skip(c.skip(c.at, false), true); c.at == len(c.line) {
+		if c.at = c.skipAmong(c.spaces, c.skipAmong(c.spaces, c.at, false), true); c.at == len(c.line) {
 			return fmt.Errorf("nothing follows w in %s", input.Quote(c.line))
 		}
 		return nil
@@ -128,21 +128,10 @@ func (c *cursor) take(name string, from, to int) error {
 	if c.at = to; name == dummy && word != "" {
 		return nil
 	}
-	v, ok := parseNumber(word)
+	v, ok := matrix.ParseNumber(word)
 	if !ok {
 		return fmt.Errorf("%s is no finite number, for %s", input.Quote(word), name)
 	}
 	c.values = append(c.values, v)
 	return nil
-}
-
-// fortranNumber may have D for E, or no letter before an exponent of three digits.
-var fortranNumber = regexp.MustCompile(`^([-+]?(?:\d+\.?\d*|\.\d+))(?:[dD]([-+]?\d+)|([-+]\d{3}))$`)
-
-func parseNumber(word string) (float64, bool) {
-	v, err := strconv.ParseFloat(word, 64)
-	if err != nil && fortranNumber.MatchString(word) {
-		v, err = strconv.ParseFloat(fortranNumber.ReplaceAllString(word, "${1}e$2$3"), 64)
-	}
-	return v, err == nil && !math.IsNaN(v) && !math.IsInf(v, 0)
 }

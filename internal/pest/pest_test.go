@@ -165,7 +165,7 @@ func TestTheCasesOfPESTPlusPlus(t *testing.T) {
 	if err := os.WriteFile(control, []byte(strings.NewReplacer(".bat", ".sh", "obs_data", "obs_data_extra_commas").Replace(text("parse_pst_testfiles/control.pst"))), 0o666); err != nil {
 		t.Fatal(err)
 	}
-	if c, err := ReadControl(control); err != nil || len(c.Parameters) != 11 || len(c.Measurements) != 12 || c.Measurements[0] != (Measurement{Name: "obs1", Group: "caldd", Value: 0.305, SD: 0.2}) {
+	if c, err := ReadControl(control); err != nil || len(c.Parameters) != 11 || len(c.Measurements) != 12 || c.Measurements[0] != (Measurement{Name: "obs1", Group: "caldd", Value: 0.305, SD: 0.2, isWeighted: true}) {
 		t.Errorf("version 2: %+v, %v", c, err)
 	}
 }

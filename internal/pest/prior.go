@@ -1,7 +1,6 @@
 package pest
 
 import (
-	"fmt"
 	"math"
 	"path/filepath"
 	"slices"
@@ -14,6 +13,12 @@ import (
 
 // readPrior puts a covariance's sds, or an ensemble's means and sds, in place of those that the bounds give.
 func (c *Control) readPrior(s *sections) error {
+	isCut, err := s.flag("ies_enforce_bounds", true)
+	if err != nil {
+		return err
+	} else if c.isUncut = !isCut; c.isUncut {
+		c.notef("ies_enforce_bounds is false, so the priors are not cut at the bounds")
+	}
 	covariance, ensemble := s.options["parcov"], s.options["ies_parameter_ensemble"]
 	switch {
 	case covariance.value != "" && ensemble.value != "":
@@ -50,18 +55,27 @@ func (c *Control) matrixOf(o option, ordered []string) (*matrix.Matrix, string, 
 	return m, path, err
 }
 
-func (c *Control) readParcov(o option) error {
-	parameters, names := c.adjustable()
+// covarianceOf needs a matrix that has every one of the names.
+func (c *Control) covarianceOf(o option, names []string, kind string) (*matrix.Covariance, string, error) {
 	m, path, err := c.matrixOf(o, names)
 	if err != nil {
-		return err
+		return nil, "", err
 	}
 	covariance, err := m.Covariance(names)
 	if err != nil {
-		return err
+		return nil, "", err
 	}
 	if k := slices.Index(covariance.SDs, 0); k >= 0 {
-		return o.errorf("the covariance %s lacks the adjustable parameter %s", input.Quote(path), input.Quote(names[k]))
+		return nil, "", o.errorf("the covariance %s lacks the %s %s", input.Quote(path), kind, input.Quote(names[k]))
+	}
+	return covariance, path, nil
+}
+
+func (c *Control) readParcov(o option) error {
+	parameters, names := c.adjustable()
+	covariance, path, err := c.covarianceOf(o, names, "adjustable parameter")
+	if err != nil {
+		return err
 	}
 	for k, p := range parameters {
 		p.SD = covariance.SDs[k]
@@ -78,6 +92,9 @@ func (c *Control) readParameterEnsemble(o option) error {
 	}
 	draws, err := m.Draws(names, func(k int) bool { return parameters[k].IsLog() })
 	if err != nil {
+		return err
+	}
+	if err := c.readFixed(m, path); err != nil {
 		return err
 	}
 	var constant []string
@@ -97,14 +114,30 @@ func (c *Control) readParameterEnsemble(o option) error {
 	} else if len(constant) > 0 {
 		c.notef("%s gives %s the same value in every realisation, which is taken as fixed", input.Quote(path), some(constant))
 	}
-	c.Ensemble, c.isSingular = path, len(m.Rows) <= len(parameters)-len(constant)
+	c.Ensemble, c.isSingular = path, len(draws[0]) <= len(parameters)-len(constant)
 	return nil
 }
 
-// some names the first of several names, and counts the others.
-func some(names []string) string {
-	if len(names) == 1 {
-		return input.Quote(names[0])
+// readFixed takes the values that an ensemble gives to fixed parameters, as PESTPP-IES does.
+func (c *Control) readFixed(m *matrix.Matrix, path string) error {
+	var fixed []*Parameter
+	var names, varying []string
+	for i := range c.Parameters {
+		if p := &c.Parameters[i]; p.Transform == "fixed" {
+			fixed, names = append(fixed, p), append(names, p.Name)
+		}
 	}
-	return fmt.Sprintf("%s and %d more", input.Quote(names[0]), len(names)-1)
+	draws, err := m.Draws(names, nil)
+	for k, values := range draws {
+		if values != nil && slices.Min(values) == slices.Max(values) {
+			fixed[k].Fixed = values[0]
+		} else if values != nil {
+			varying = append(varying, names[k])
+		}
+	}
+	if len(varying) > 0 {
+		c.notef("%s varies the fixed parameter %s, as PESTPP-IES would; here each keeps its initial value, so make it adjustable if its uncertainty matters",
+			input.Quote(path), some(varying))
+	}
+	return err
 }

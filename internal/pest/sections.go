@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/pest/matrix"
 )
 
 // A place is a line of a file.
@@ -47,7 +48,7 @@ func (r row) get(position int, names ...string) string {
 // number returns a default for an empty cell, unless that is NaN.
 func (r row) number(otherwise float64, position int, names ...string) (float64, error) {
 	word := r.get(position, names...)
-	v, ok := parseNumber(word)
+	v, ok := matrix.ParseNumber(word)
 	switch {
 	case ok:
 		return v, nil
@@ -57,22 +58,25 @@ func (r row) number(otherwise float64, position int, names ...string) (float64, 
 	return 0, r.errorf("%s needs a number, but has %s", names[0], input.Quote(word))
 }
 
-// An option is a ++ setting, or a line of the keyword section.
-type option struct {
-	place
-	value string
+// optional returns NaN for a column that the row lacks or leaves empty.
+func (r row) optional(name string) (float64, error) {
+	if word := r.get(-1, name); word == "" || strings.EqualFold(word, "nan") {
+		return math.NaN(), nil
+	}
+	return r.number(math.NaN(), -1, name)
 }
 
 // sections holds a control file's rows under their headings, without the words "external" and "keyword".
 type sections struct {
-	path    string
-	rows    map[string][]row
+	path string
+	rows map[string][]row
+	// options has the known ones, by the names that knownAs gives.
 	options map[string]option
+	unknown []option
 }
 
 var (
-	wordPattern   = regexp.MustCompile(`"[^"]*"|'[^']*'|[^\s,]+`)
-	optionPattern = regexp.MustCompile(`(\w+)\s*\(([^)]*)\)`)
+	wordPattern = regexp.MustCompile(`"[^"]*"|'[^']*'|[^\s,]+`)
 	// A # inside a name or quotes starts no comment.
 	commentPattern = regexp.MustCompile(`^((?:"[^"]*"|'[^']*'|[^"'])*?)(?:^|\s)#.*$`)
 )
@@ -107,19 +111,18 @@ func readSections(path string) (*sections, error) {
 				return nil, at.errorf(`a PEST control file starts with "pcf", not %s`, input.Quote(line))
 			}
 		case strings.HasPrefix(line, "++"):
-			for _, parts := range optionPattern.FindAllStringSubmatch(line, -1) {
-				s.options[strings.ToLower(parts[1])] = option{at, strings.Trim(parts[2], ` "'`)}
-			}
+			err = s.readOptions(at, line)
 		case line[0] == '*':
 			heading = strings.Join(strings.Fields(strings.ToLower(line[1:])), " ")
 		case heading == "control data keyword":
-			s.options[strings.ToLower(r.words[0])] = option{at, strings.Trim(line[min(len(line), len(r.words[0])):], " \t\"'")}
+			err = s.setOption(option{at, r.words[0], line[min(len(line), len(r.words[0])):]})
 		case isExternal && name != "parameter groups":
-			if err := s.readExternal(name, r); err != nil {
-				return nil, err
-			}
+			err = s.readExternal(name, r)
 		default:
 			s.rows[name] = append(s.rows[name], r)
+		}
+		if err != nil {
+			return nil, err
 		}
 	}
 	if !isOpen {

@@ -28,7 +28,9 @@ func parseObservedLaw(f formula) (*law, error) {
 		return nil, call.Errorf("%s has the wrong number of arguments; write ar1(mean, sd, rho)", call.Quoted())
 	case f.has(multiNormalName) && (len(call.Args) != 2 || call.Args[1].Kind != expr.String):
 		return nil, call.Errorf(`%s has the wrong arguments; write multi_normal(mean, "covariance.csv")`, call.Quoted())
-	case f.has(ar1Name), f.has(multiNormalName):
+	case f.has(oneSidedName) && len(call.Args) != 2:
+		return nil, call.Errorf("%s has the wrong number of arguments; write %s(mean, sd)", call.Quoted(), oneSidedName)
+	case f.has(ar1Name), f.has(multiNormalName), f.has(oneSidedName):
 		l := &law{family: families["normal"], name: call.Word, args: call.Args}
 		l.lenient = []float64{0, 1, 0}
 		return l, nil
@@ -36,13 +38,19 @@ func parseObservedLaw(f formula) (*law, error) {
 	return parseLaw(call)
 }
 
-func (b *binder) correlate(o *observation) (err error) {
-	if o.has(ar1Name) {
+func (b *binder) correlate(o *observation) error {
+	files, err := b.correlationFiles()
+	if err != nil {
+		return err
+	}
+	if noise := files["noise"]; noise.given() || o.has(oneSidedName) {
+		o.errors, err = b.newWeightedErrors(o, noise)
+	} else if o.has(ar1Name) {
 		o.errors = newAutoregression(o, b.data)
 	} else if o.has(multiNormalName) {
 		o.errors, err = newCovariance(o)
 	}
-	if row := slices.IndexFunc(o.column.limits, func(l table.Limit) bool { return l != table.Exact }); row >= 0 && o.errors != nil {
+	if row := slices.IndexFunc(o.column.limits, func(l table.Limit) bool { return l != table.Exact }); row >= 0 && o.errors != nil && err == nil {
 		return b.data.cellErrorf(o.column, row, "is a limit, which needs independent errors, not those of %s", o.law.name)
 	}
 	return err

@@ -6,10 +6,14 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
+	"go.yaml.in/yaml/v3"
+
 	"github.com/knothe-maps/knothe/internal/expr"
+	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/pest/matrix"
 	"github.com/knothe-maps/knothe/pkg/dist"
@@ -58,28 +62,43 @@ func (rows *packedRows) UnmarshalJSON(text []byte) error {
 	return nil
 }
 
-// readCorrelation reads the key "correlation": a covariance matrix, or {ensemble: file}. It leaves each parameter's own prior as it is.
-func (l *loader) readCorrelation() error {
-	f, read := l.keys["correlation"], l.correlationOfMatrix
-	if !f.given() {
-		return nil
+// correlationFiles returns what stands under "correlation". A file by itself is the "matrix".
+func (l *loader) correlationFiles() (map[string]field, error) {
+	f := l.keys["correlation"]
+	if f.given() && f.node.Kind == yaml.ScalarNode && !isBlank(f.node) {
+		return map[string]field{"matrix": f}, nil
 	}
-	if len(f.node.Content) > 0 {
-		keys, err := f.sectionOf("ensemble")
-		if err != nil {
-			return err
-		}
-		f, read = keys["ensemble"], l.correlationOfEnsemble
-	}
-	path, err := f.text("the file of a covariance matrix with names, or {ensemble: file}")
+	return f.sectionOf("matrix", "ensemble", "noise")
+}
+
+func (f field) matrix(ordered []string) (*matrix.Matrix, error) {
+	path, err := f.text("the file of a matrix with named rows and columns")
 	if err == nil {
 		path, err = f.existing(path)
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
-	p := l.problem.Parameters
-	m, err := matrix.Read(path, p.Names())
+	return matrix.Read(path, ordered)
+}
+
+// readCorrelation leaves each parameter's own prior as it is.
+func (l *loader) readCorrelation() error {
+	files, err := l.correlationFiles()
+	f, read, p := files["matrix"], l.correlationOfMatrix, l.problem.Parameters
+	switch ensemble := files["ensemble"]; {
+	case err != nil:
+		return err
+	case files["noise"].given() && len(l.observed) == 0:
+		return files["noise"].errorf(`"noise" needs "observations"`)
+	case ensemble.given() && f.given():
+		return ensemble.errorf(`"matrix" and "ensemble" both correlate the parameters; keep one`)
+	case ensemble.given():
+		f, read = ensemble, l.correlationOfEnsemble
+	case !f.given():
+		return nil
+	}
+	m, err := f.matrix(p.Names())
 	if err != nil {
 		return err
 	}
@@ -88,9 +107,41 @@ func (l *loader) readCorrelation() error {
 		return err
 	}
 	if err := p.correlate(correlations); err != nil {
-		return &input.Error{File: path, Err: err}
+		return &input.Error{File: m.Path, Err: err}
 	}
+	if directions, isConfined := p.span(); isConfined {
+		l.notef("the ensemble has %s of %s, so the posterior is confined to their span", human.Count(directions+1, "realisation"), human.Count(len(correlations[0].Members), "parameter"))
+	}
+	l.problem.Notes = append(l.problem.Notes, l.problem.spanWarnings()...)
 	return nil
+}
+
+// span returns the number of directions in which an ensemble's parameters can move, and whether they are fewer than the parameters.
+func (p *Parameters) span() (directions int, isConfined bool) {
+	for _, c := range p.record.Correlations {
+		if len(c.Draws) > 0 {
+			return len(c.Draws[0]) - 1, len(c.Draws[0]) <= len(c.Members)
+		}
+	}
+	return 0, false
+}
+
+// spanWarnings has one if the data could use up half of an ensemble's directions. Each precise observation takes one, and
+// so shrinks the variance of every parameter by chance, whether it bears on that parameter or not.
+func (p *Problem) spanWarnings() []string {
+	directions, isConfined := p.Parameters.span()
+	if !isConfined || p.observations == nil {
+		return nil
+	}
+	observed := 0
+	for _, o := range p.observations.columns {
+		observed += len(o.observed)
+	}
+	if directions >= 2*observed {
+		return nil
+	}
+	return []string{fmt.Sprintf("The ensemble is too small for the data: its span has %s, against %s, so the posterior may be too narrow and fit badly. "+
+		"Give the prior's covariance (parcov), or more realisations.", human.Count(directions, "direction"), human.Count(observed, "observation"))}
 }
 
 func (l *loader) correlationOfMatrix(m *matrix.Matrix, names []string) (correlations []priorCorrelation, err error) {
@@ -98,7 +149,7 @@ func (l *loader) correlationOfMatrix(m *matrix.Matrix, names []string) (correlat
 	if err != nil {
 		return nil, err
 	}
-	if err := l.noteUncorrelated(m, names, func(k int) bool { return covariance.SDs[k] > 0 }); err != nil {
+	if err := l.noteUncorrelated(m, "parameters", names, func(k int) bool { return covariance.SDs[k] > 0 }); err != nil {
 		return nil, err
 	}
 	blocks, err := covariance.Blocks()
@@ -117,7 +168,7 @@ func (l *loader) correlationOfEnsemble(m *matrix.Matrix, names []string) ([]prio
 	if err != nil {
 		return nil, err
 	}
-	if err := l.noteUncorrelated(m, names, func(k int) bool { return draws[k] != nil }); err != nil {
+	if err := l.noteUncorrelated(m, "parameters", names, func(k int) bool { return draws[k] != nil }); err != nil {
 		return nil, err
 	}
 	var c priorCorrelation
@@ -125,10 +176,6 @@ func (l *loader) correlationOfEnsemble(m *matrix.Matrix, names []string) ([]prio
 		if values != nil {
 			c.Members, c.Draws = append(c.Members, k), append(c.Draws, values)
 		}
-	}
-	if len(m.Rows) <= len(c.Members) {
-		l.notef("the ensemble has %d realisations of %d parameters, so the posterior is confined to the %d directions that they span",
-			len(m.Rows), len(c.Members), len(m.Rows)-1)
 	}
 	return []priorCorrelation{c}, nil
 }
@@ -141,17 +188,17 @@ func hasLogScale(prior *expr.Node) bool {
 }
 
 // noteUncorrelated makes a misspelt name show.
-func (l *loader) noteUncorrelated(m *matrix.Matrix, names []string, isNamed func(k int) bool) error {
+func (l *loader) noteUncorrelated(m *matrix.Matrix, kind string, names []string, isNamed func(k int) bool) error {
 	var others []string
 	for k, name := range names {
 		if !isNamed(k) {
 			others = append(others, name)
 		}
 	}
-	if len(others) == len(names) {
-		return input.Errorf(m.Path, 0, "the file names none of the parameters, such as %s; its first name is %s", input.Quote(names[0]), input.Quote(m.Columns[0]))
+	if len(others) > 0 && len(others) == len(names) {
+		return input.Errorf(m.Path, 0, "the file names none of the %s, such as %s; its first name is %s", kind, input.Quote(names[0]), input.Quote(m.Columns[0]))
 	} else if len(others) > 0 {
-		l.notef("%s leaves %d of the parameters uncorrelated, since it does not name them; the first is %s", m.Path, len(others), input.Quote(others[0]))
+		l.notef("%s leaves %d of the %s uncorrelated, since it does not name them; the first is %s", m.Path, len(others), kind, input.Quote(others[0]))
 	}
 	return nil
 }
@@ -169,21 +216,29 @@ func (p *Parameters) correlate(correlations []priorCorrelation) error {
 	if err != nil {
 		return err
 	}
-	p.Prior = prior
-	if c := correlations[0]; len(c.Draws) > 0 && len(c.Draws[0]) <= len(c.Members) {
-		p.withoutDensity = p.Names()[c.Members[0]]
+	p.Prior, p.record.Correlations = prior, correlations
+	if _, isConfined := p.span(); isConfined {
+		p.withoutDensity = p.Names()[correlations[0].Members[0]]
 	}
 	return nil
 }
 
-// hashCorrelations adds nothing for a problem without one.
-func hashCorrelations(d digest, correlations []priorCorrelation) {
-	for _, c := range correlations {
-		sum := sha256.New()
-		for i, row := range slices.Concat(c.Rows, c.Draws) {
-			sum.Write(packed([]float64{float64(c.Members[i]), float64(len(row))}))
-			sum.Write(packed(row))
-		}
-		d.text("correlation", hex.EncodeToString(sum.Sum(nil)))
+// hashCorrelations adds nothing for a prior without any.
+func (p *Parameters) hashCorrelations(d digest) {
+	for _, c := range p.record.Correlations {
+		hashCorrelation(d, c.Members, slices.Concat(c.Rows, c.Draws))
 	}
+}
+
+func hashCorrelation(d digest, members []int, rows [][]float64) {
+	sum := sha256.New()
+	var data []byte
+	for i, row := range rows {
+		data = binary.AppendUvarint(binary.AppendUvarint(data[:0], uint64(members[i])), uint64(len(row)))
+		for _, v := range row {
+			data = binary.LittleEndian.AppendUint64(data, math.Float64bits(v))
+		}
+		sum.Write(data)
+	}
+	d.text("correlation", hex.EncodeToString(sum.Sum(nil)))
 }

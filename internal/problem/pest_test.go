@@ -76,16 +76,14 @@ func TestBothVersionsOfAControlFileMeanTheSame(t *testing.T) {
 
 func TestWhatAControlFileCannotHaveIsRefusedByName(t *testing.T) {
 	for want, edit := range map[string][2]string{
-		`case.pst:21: no such file: "prior.unc"`:   {"ies_num_reals(50)", "parcov(prior.unc)"},
-		"the option ies_par_en":                    {"ies_num_reals(50)", "IES_PAR_EN(prior.csv)"},
-		`case.pst:12: "first" in the group "less_`: {"0.5 heads", "0.5 less_than"},
-		"case.pst:4: this line counts 4 and 3":     {"4 2 1", "4 3 1"},
-		`case.pst:7: parval1 needs a number`:       {"2.   0.", "two 0."},
-		"case.pst:6: \"k:1\" needs bounds":         {"10.  1.", "10. -1."},
-		"case.pst:8: the tied parameter":           {"child k:1\n", ""},
-		"case.pst:18: this line needs a template":  {"out.inst", "lost.ins"},
-		`out.inst:2: there is no observation`:      {"later 9", "other 9"},
-		`put.tpl:2: unknown name "still"`:          {"still fixed", "calm fixed"},
+		`case.pst:21: no such file: "prior.unc"`:  {"ies_num_reals(50)", "parcov(prior.unc)"},
+		"case.pst:4: this line counts 4 and 3":    {"4 2 1", "4 3 1"},
+		`case.pst:7: parval1 needs a number`:      {"2.   0.", "two 0."},
+		"case.pst:6: \"k:1\" needs bounds":        {"10.  1.", "10. -1."},
+		"case.pst:8: the tied parameter":          {"child k:1\n", ""},
+		"case.pst:18: this line needs a template": {"out.inst", "lost.ins"},
+		`out.inst:2: there is no observation`:     {"later 9", "other 9"},
+		`put.tpl:2: unknown name "still"`:         {"still fixed", "calm fixed"},
 	} {
 		if _, err := Load(project(t, strings.Replace(control, edit[0], edit[1], 1))); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

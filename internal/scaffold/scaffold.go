@@ -60,13 +60,10 @@ func Write(kind, dir string) ([]string, error) {
 }
 
 // Convert writes the problem of a PEST control file beside it, in the same way.
-func Convert(path string) ([]string, error) {
-	control, err := pest.ReadControl(path)
-	if err != nil {
-		return nil, err
-	}
-	text, data := control.Problem()
-	return createAll(filepath.Dir(path), map[string][]byte{ProblemFile: text, pest.DataFile: data})
+func Convert(control *pest.Control) ([]string, error) {
+	text, files := control.Editable()
+	files[ProblemFile] = text
+	return createAll(filepath.Dir(control.Path), files)
 }
 
 func createAll(dir string, files map[string][]byte) (written []string, err error) {

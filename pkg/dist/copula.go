@@ -71,7 +71,7 @@ func (c *copula) divide() error {
 	ends := append(slices.Clone(c.margins.offsets[1:]), len(c.margins.names))
 	for i, b := range c.margins.blocks {
 		switch names, at := c.margins.names, c.margins.offsets[i]; b.(type) {
-		case *correlated, *copula:
+		case *correlated, *copula, *varying:
 			if k := slices.IndexFunc(runs, func(r *copulaRun) bool { return at < r.to && r.from < ends[i] }); k >= 0 {
 				return fmt.Errorf("%s has a correlation of its own, and cannot stand among the correlated parameters from %s to %s",
 					names[max(at, runs[k].from)], names[runs[k].from], names[runs[k].to-1])

@@ -57,6 +57,8 @@ func (p *Prior) CorrelatedBlocks() (blocks []field.Block) {
 		switch b := b.(type) {
 		case *correlated:
 			blocks = append(blocks, field.Block{Offset: p.offsets[i], Factor: b.factor()})
+		case *varying:
+			blocks = append(blocks, b.asBlock(p.offsets[i]))
 		case *copula:
 			blocks = slices.Concat(b.margins.CorrelatedBlocks(), b.runs)
 			slices.SortFunc(blocks, func(a, b field.Block) int { return a.Offset - b.Offset })

@@ -175,12 +175,18 @@ func (r *correlationRoot) applyTransposed(z, x []float64, origin int) {
 	r.scatter(z, columns, origin)
 }
 
-// solve works in place. A coordinate that feeds no column becomes 0.
+// solve works in place. A coordinate that feeds no column becomes 0. An infinite one stays so, and counts as 0 for the others.
 func (r *correlationRoot) solve(x []float64, origin int) {
 	columns := make([]float64, len(r.pivots))
 	for j, i := range r.pivots {
-		before := r.rows[i][:len(r.rows[i])-1]
-		columns[j] = (x[r.members[i]-origin] - floats.Dot(before, columns[r.start(i):j])) / r.rows[i][len(before)]
+		if before, v := r.rows[i][:len(r.rows[i])-1], x[r.members[i]-origin]; !math.IsInf(v, 0) {
+			columns[j] = (v - floats.Dot(before, columns[r.start(i):j])) / r.rows[i][len(before)]
+		}
+	}
+	for j, i := range r.pivots {
+		if v := x[r.members[i]-origin]; math.IsInf(v, 0) {
+			columns[j] = v
+		}
 	}
 	r.scatter(x, columns, origin)
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/pkg/dist"
 )
 
 // Covariance is a matrix as far as it concerns some names. Its other rows and columns are passed over.
@@ -14,14 +15,6 @@ type Covariance struct {
 	matrix        *Matrix
 	names         []string
 	rows, columns []int
-}
-
-// Block is the correlation of names that have none with any other.
-type Block struct {
-	// Members are places among the names, in rising order.
-	Members []int
-	// Rows has each member's correlations, from the first that is not 0 up to its own.
-	Rows [][]float64
 }
 
 // Covariance matches names whatever their case.
@@ -57,8 +50,8 @@ func (c *Covariance) entries(visit func(i, j int, value float64)) error {
 	})
 }
 
-// Blocks leaves out the names that are correlated with no other.
-func (c *Covariance) Blocks() ([]Block, error) {
+// Blocks returns the correlation of each set of names that has none with any other. It leaves out sets of one.
+func (c *Covariance) Blocks() ([]dist.Correlation, error) {
 	// mostNumbers take 4 GB, and as much again once factored.
 	const mostNumbers = 1 << 29
 	n := len(c.names)
@@ -89,18 +82,38 @@ func (c *Covariance) Blocks() ([]Block, error) {
 	if err := c.fill(func(i, j int) *float64 { return &rows[i][place[j]-place[earliest[i]]] }); err != nil {
 		return nil, err
 	}
-	var blocks []Block
+	var blocks []dist.Correlation
 	for _, own := range members {
 		if len(own) < 2 {
 			continue
 		}
-		b := Block{Members: own}
+		b := dist.Correlation{Members: own}
 		for _, i := range own {
 			b.Rows = append(b.Rows, rows[i])
 		}
 		blocks = append(blocks, b)
 	}
 	return blocks, nil
+}
+
+// Standardised returns the distribution of normals that have this correlation and the sd 1, with its Blocks. Both are nil if they are independent.
+func (c *Covariance) Standardised() (*dist.Prior, []dist.Correlation, error) {
+	blocks, err := c.Blocks()
+	if len(blocks) == 0 {
+		return nil, nil, err
+	}
+	margins := make([]dist.Parameter, len(c.names))
+	for k, name := range c.names {
+		margins[k] = dist.Scalar(name, dist.Normal(0, 1))
+	}
+	prior, err := dist.NewPrior(margins...)
+	if err == nil {
+		prior, err = prior.Correlated(blocks...)
+	}
+	if err != nil {
+		return nil, nil, c.matrix.errorf("%w", err)
+	}
+	return prior, blocks, nil
 }
 
 // fill gives each correlation below the diagonal the mean of its two entries, which must agree.

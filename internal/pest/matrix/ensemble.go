@@ -2,15 +2,21 @@ package matrix
 
 import (
 	"math"
+	"slices"
 
 	"github.com/knothe-maps/knothe/internal/input"
 )
 
-// Draws takes the matrix as an ensemble, with a row for each realisation. It returns the values of each
-// of the names, or nil for one that it lacks. Those for which isLog holds become their decimal logarithms.
+// Draws takes the matrix as an ensemble, with a row for each realisation, or else a column. It returns the values
+// of each of the names, or nil for one that it lacks. Those for which isLog, if given, holds become their decimal logarithms.
 func (m *Matrix) Draws(names []string, isLog func(k int) bool) ([][]float64, error) {
 	const mostNumbers = 1 << 28
 	places, err := m.places(m.Columns, names)
+	if err == nil && !slices.ContainsFunc(places, isPlace) {
+		if others, _ := m.places(m.Rows, names); slices.ContainsFunc(others, isPlace) {
+			return m.transposed().Draws(names, isLog)
+		}
+	}
 	switch {
 	case err != nil:
 		return nil, err
@@ -31,7 +37,7 @@ func (m *Matrix) Draws(names []string, isLog func(k int) bool) ([][]float64, err
 		}
 	})
 	for k, values := range draws {
-		if err != nil || !isLog(k) {
+		if err != nil || isLog == nil || !isLog(k) {
 			continue
 		}
 		for row, v := range values {
@@ -43,4 +49,12 @@ func (m *Matrix) Draws(names []string, isLog func(k int) bool) ([][]float64, err
 		}
 	}
 	return draws, err
+}
+
+func isPlace(k int) bool { return k >= 0 }
+
+func (m *Matrix) transposed() *Matrix {
+	return &Matrix{Path: m.Path, Rows: m.Columns, Columns: m.Rows, entries: func(visit func(int, int, float64)) error {
+		return m.entries(func(row, column int, value float64) { visit(column, row, value) })
+	}}
 }

@@ -27,15 +27,6 @@ func Read(path string, ordered []string) (*Matrix, error) {
 	return readSingle(path)
 }
 
-// IsNamed says that a file's ending is that of one of PEST's own formats.
-func IsNamed(path string) bool {
-	switch strings.ToLower(filepath.Ext(path)) {
-	case ".jcb", ".jco", ".bin", ".cov", ".mat", ".unc":
-		return true
-	}
-	return false
-}
-
 func readSingle(path string) (*Matrix, error) {
 	file, err := os.Open(path)
 	if err != nil {

@@ -16,14 +16,14 @@ import (
 	"github.com/knothe-maps/knothe/internal/input"
 )
 
-// fortranNumber may have D for E, or no letter before the sign of its exponent.
-var fortranNumber = regexp.MustCompile(`^([-+]?(?:\d+\.?\d*|\.\d+))(?:[dD]([-+]?\d+)|([-+]\d+))$`)
+// fortranNumber may have D for E, or no letter before the sign of its exponent. A date such as 2020-01 is not one.
+var fortranNumber = regexp.MustCompile(`^(?:([-+]?[\d.]+)(?:[dD]([-+]?\d+)|([-+]\d{3}))|([-+]?\d*\.\d*)([-+]\d+))$`)
 
 // ParseNumber reads a finite number as Fortran does.
 func ParseNumber(word string) (float64, bool) {
 	v, err := strconv.ParseFloat(word, 64)
 	if err != nil && fortranNumber.MatchString(word) {
-		v, err = strconv.ParseFloat(fortranNumber.ReplaceAllString(word, "${1}e$2$3"), 64)
+		v, err = strconv.ParseFloat(fortranNumber.ReplaceAllString(word, "$1${4}e$2$3$5"), 64)
 	}
 	return v, err == nil && finite(v)
 }
