@@ -5,6 +5,7 @@ import (
 	"context"
 	"log/slog"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/internal/queue"
 	"github.com/knothe-maps/knothe/internal/service"
+	"github.com/knothe-maps/knothe/internal/slurm"
 )
 
 func main() {
@@ -24,9 +26,19 @@ same model. It needs no store, and runs no program but the one in that file.`,
   likelihood-worker --nats nats://head:4222 --problem problem.yaml --slots 32 --idle-exit 15m`,
 	}
 	path := command.Flags().String("problem", "", "this host's copy of the problem `file`")
+	timeLimit := command.Flags().Duration("time-limit", 0, "start no evaluation that may not finish within this `time`, such as 4h (default: what a SLURM job has left)")
+	orphanLimit := command.Flags().Duration("orphan-exit", 0, "exit at once after this `time` without a coordinator of this model, such as 1m (default never)")
+	started := time.Now()
 	os.Exit(service.Main(command, func(ctx context.Context, s queue.Service, slots int) error {
 		if *path == "" {
 			return input.Errorf("", 0, "no problem is given: use --problem PROBLEM.yaml")
+		}
+		if *timeLimit < 0 || *orphanLimit < 0 {
+			return input.Errorf("", 0, "--time-limit and --orphan-exit cannot be negative")
+		}
+		s.OrphanLimit, s.TimeLimit = *orphanLimit, started.Add(*timeLimit)
+		if *timeLimit == 0 {
+			s.TimeLimit = jobsTimeLimit(ctx)
 		}
 		p, err := problem.Load(*path)
 		if err != nil {
@@ -35,9 +47,20 @@ same model. It needs no store, and runs no program but the one in that file.`,
 		if err := p.TryModel(ctx); err != nil {
 			return err
 		}
+		if !command.Flags().Changed("slots") {
+			slots = max(1, slots/p.Cores())
+		}
 		return queue.ServeModel(ctx, s, queue.Model{
 			Fingerprint: p.Fingerprint, Name: *path, Slots: p.Slots(slots),
 			Open: func() (queue.Evaluator, error) { return p.NewLastingModel(slog.Default()), nil },
 		})
 	}))
+}
+
+func jobsTimeLimit(ctx context.Context) time.Time {
+	limit, err := slurm.TimeLimit(ctx)
+	if err != nil {
+		slog.WarnContext(ctx, "this job's time limit is unknown, so an evaluation may be cut off by it", "cause", err)
+	}
+	return limit
 }

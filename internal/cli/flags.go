@@ -17,6 +17,7 @@ import (
 	"github.com/knothe-maps/knothe/internal/program"
 	"github.com/knothe-maps/knothe/internal/queue"
 	"github.com/knothe-maps/knothe/internal/secret"
+	"github.com/knothe-maps/knothe/internal/slurm"
 )
 
 const (
@@ -29,11 +30,19 @@ type site struct {
 	out, store, listen string
 	slots              int
 	access             queue.Access
+	cluster            clusterFlags
 }
 
+// addFlags is for a command that runs a model.
 func (s *site) addFlags(command *cobra.Command, out, outUsage string) {
+	s.addCommonFlags(command, out, outUsage)
+	s.cluster.add(command.Flags())
+	command.Flag("slots").Usage += "; unless it is given, the model's cores divide it, and with --slurm this process only fits"
+}
+
+func (s *site) addCommonFlags(command *cobra.Command, out, outUsage string) {
 	flags := command.Flags()
-	s.slots = runtime.GOMAXPROCS(0)
+	s.slots = slurm.Processors()
 	flags.StringVar(&s.out, "out", out, outUsage)
 	flags.Var(program.Count(&s.slots, 0), "slots", "tasks at once in this process")
 	flags.StringVar(&s.store, "store", "", "keep the run at this `URL`: a directory or s3://bucket/prefix (default KNOTHE_STORE, or DIR/store)")
@@ -47,6 +56,9 @@ func (s *site) complete(command *cobra.Command) error {
 	s.access.FillFromEnv()
 	s.store = cmp.Or(s.store, os.Getenv("KNOTHE_STORE"))
 	secret.SetStore(s.store)
+	if err := s.completeCluster(command.Flags()); err != nil {
+		return err
+	}
 	switch {
 	case s.out == "" && command.Flags().Changed("out"):
 		return input.Errorf("", 0, `--out "" names no folder`)
@@ -56,10 +68,21 @@ func (s *site) complete(command *cobra.Command) error {
 	return nil
 }
 
+// ownSlots is the number of evaluations at once in this process.
+func (s *site) ownSlots(flags *pflag.FlagSet, model queue.Model) int {
+	switch {
+	case flags.Changed("slots"):
+		return model.Slots
+	case s.cluster.isWanted:
+		return 0 // this may be a login node
+	}
+	return min(model.Slots, max(1, s.slots/max(1, model.Cores)))
+}
+
 // fitSlots never exceeds the processors: slots beyond them suit a model that
 // waits, but fits would only hold more memory.
 func (s *site) fitSlots() int {
-	return min(cmp.Or(s.slots, runtime.GOMAXPROCS(0)), runtime.GOMAXPROCS(0))
+	return min(cmp.Or(s.slots, slurm.Processors()), runtime.GOMAXPROCS(0))
 }
 
 // seedFlag is decimal, where pflag would take 010 for 8.

@@ -35,7 +35,7 @@ method. In --columns and --given, x stands for all of x[1], x[2] and so on.`,
 	flags.StringSliceVar(&f.columns, "columns", nil, "learn only these columns, as `a,b` (default: all that hold measurements)")
 	flags.StringSliceVar(&f.given, "given", nil, "learn the density conditional on these columns, as `a,b`")
 	f.seed.add(flags)
-	f.addFlags(command, defaultOut, "write the results to this `DIR`")
+	f.addCommonFlags(command, defaultOut, "write the results to this `DIR`")
 	_ = flags.MarkHidden("listen") // only likelihood workers join that way, and learning needs none
 
 	flags.BoolVar(&f.paper, "paper", false, "start from the settings of the paper's tables")

@@ -91,7 +91,7 @@ func (m *meter) status(p infer.Progress) progress.Status {
 	if p.Planning {
 		s.Add("Knothe is working", "Knothe")
 	} else {
-		s.Add("the model is running", "model")
+		s.Add(progress.ModelRunning, "model")
 	}
 	if fresh := m.fresh.Load(); fresh > 0 {
 		s.Left = time.Since(m.since).Seconds() / float64(fresh) * float64(p.Remaining)

@@ -60,6 +60,8 @@ type session struct {
 	// store is the job's part of root.
 	root, store artifact.Store
 	queue       *queue.Run
+	// stopPool cancels the batch jobs. It is nil without --slurm.
+	stopPool func()
 	// unsettled counts the batches of evaluations that are not stored whole. Once there have been
 	// some and none is left, the queue holds nothing for a later attempt.
 	unsettled    atomic.Int64
@@ -79,7 +81,8 @@ func (s *site) perform(command *cobra.Command, j job) (err error) {
 	}
 	ctx, stop := program.Interruptible(command.Context())
 	defer stop()
-	if j.tryModel != nil && s.slots > 0 && s.access.URL == "" && !j.isInterim {
+	j.model.Slots = s.ownSlots(command.Flags(), j.model)
+	if j.tryModel != nil && j.model.Slots > 0 && s.access.URL == "" && !j.isInterim {
 		if err := j.tryModel(ctx); err != nil {
 			return err
 		}
@@ -125,12 +128,20 @@ func (ss *session) run(ctx context.Context, s *site) (err error) {
 		_, badInput := errors.AsType[*input.Error](err)
 		ss.leaveQueue(ss.store == nil || ctx.Err() == nil && (ss.hasEvaluated.Load() && ss.unsettled.Load() == 0 || badInput))
 	}()
+	working, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	if err := ss.findWorkers(ctx, s, fail); err != nil {
+		return err
+	}
 	if ss.dir != nil {
 		if err := ss.dir.Retire(resultNames()); err != nil {
 			return err
 		}
 	}
-	return ss.workUntilInterrupted(ctx)
+	if err = ss.workUntilInterrupted(working); err != nil && working.Err() != nil {
+		return context.Cause(working)
+	}
+	return err
 }
 
 // workUntilInterrupted waits for evaluations to be stored, but not for arithmetic that can be done again.
@@ -183,6 +194,9 @@ func (ss *session) leaveQueue(over bool) {
 		if ss.queue == nil {
 			return
 		}
+		if ss.stopPool != nil {
+			ss.stopPool()
+		}
 		if err := ss.queue.Close(over); err != nil {
 			slog.Warn("the run's queues could not be tidied away", "cause", err)
 		}
@@ -191,9 +205,7 @@ func (ss *session) leaveQueue(over bool) {
 
 // resultNames lists every file that any job writes. The summary comes first, so
 // that it is the first to be retired.
-func resultNames() []string {
-	return slices.Concat([]string{results.SummaryFile, results.DrawsFile, results.EvaluationsFile, results.MapFile, results.PredictionsFile}, report.FileNames())
-}
+func resultNames() []string { return slices.Concat(results.FileNames(), report.FileNames()) }
 
 func (ss *session) interruption(natsURL string) error {
 	if ss.store == nil {

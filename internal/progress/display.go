@@ -34,9 +34,11 @@ type Display struct {
 	mu     sync.Mutex
 	start  time.Time
 	status *Status
-	drawn  int // the length of the live line on the screen
-	logged time.Time
-	phases map[string]bool
+	// hindrance is nil until ExplainWaits.
+	hindrance func() string
+	drawn     int // the length of the live line on the screen
+	logged    time.Time
+	phases    map[string]bool
 }
 
 // New returns a display on out, which shows nothing until Show is called.
@@ -87,6 +89,14 @@ func (d *Display) Show(status Status) {
 	}
 }
 
+// ExplainWaits has each line ask hindrance why the model cannot run. An answer other
+// than "" stands in place of ModelRunning, and of the time left.
+func (d *Display) ExplainWaits(hindrance func() string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.hindrance = hindrance
+}
+
 // Write prints whole lines above the live line.
 func (d *Display) Write(lines []byte) (int, error) {
 	d.mu.Lock()
@@ -117,16 +127,19 @@ func (d *Display) refresh() {
 }
 
 func (d *Display) print() {
-	elapsed := d.now().Sub(d.start)
+	elapsed, status := d.now().Sub(d.start), *d.status
+	if d.hindrance != nil {
+		status = status.waitingFor(d.hindrance())
+	}
 	if d.width == nil {
-		fmt.Fprintln(d.out, d.status.line(elapsed, 0))
+		fmt.Fprintln(d.out, status.line(elapsed, 0))
 		d.logged = d.now()
 		return
 	}
 	// A line that reaches the last column wraps, and could not be taken back.
 	// Spaces erase on every terminal, where escape codes do not.
 	room := d.width() - 1
-	line := d.status.line(elapsed, room)
+	line := status.line(elapsed, room)
 	fmt.Fprintf(d.out, "\r%-*s", min(d.drawn, room), line)
 	d.drawn = utf8.RuneCountInString(line)
 }

@@ -10,6 +10,9 @@ import (
 	"github.com/knothe-maps/knothe/internal/human"
 )
 
+// ModelRunning is the first figure of a status while the run waits for evaluations.
+const ModelRunning = "the model is running"
+
 // Status is where a run stands.
 type Status struct {
 	Phase string
@@ -22,6 +25,14 @@ type Status struct {
 // Add appends a figure with its label. brief stands in on a narrow terminal.
 func (s *Status) Add(full, brief string) {
 	s.full, s.brief = append(slices.Clip(s.full), full), append(slices.Clip(s.brief), brief)
+}
+
+func (s Status) waitingFor(hindrance string) Status {
+	if hindrance == "" || len(s.full) == 0 || s.full[0] != ModelRunning {
+		return s
+	}
+	first := []string{hindrance}
+	return Status{Phase: s.Phase, full: slices.Concat(first, s.full[1:]), brief: slices.Concat(first, s.brief[1:])}
 }
 
 // line words the status in at most room characters, or any number if room is 0.

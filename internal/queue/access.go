@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/url"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -46,6 +47,21 @@ func (a *Access) FillFromEnv() {
 	a.CA = cmp.Or(a.CA, os.Getenv("KNOTHE_NATS_CA"))
 	a.Cert = cmp.Or(a.Cert, os.Getenv("KNOTHE_NATS_CERT"))
 	a.Key = cmp.Or(a.Key, os.Getenv("KNOTHE_NATS_KEY"))
+}
+
+// Environment returns the settings from which FillFromEnv makes the same access in any folder.
+func (a Access) Environment() ([]string, error) {
+	settings := []string{urlVariable + "=" + a.URL, tokenVariable + "=" + a.Token}
+	for _, file := range [][2]string{{"KNOTHE_NATS_CREDS", a.Credentials}, {"KNOTHE_NATS_CA", a.CA}, {"KNOTHE_NATS_CERT", a.Cert}, {"KNOTHE_NATS_KEY", a.Key}} {
+		if variable, path := file[0], file[1]; path != "" {
+			path, err := filepath.Abs(path)
+			if err != nil {
+				return nil, err
+			}
+			settings = append(settings, variable+"="+path)
+		}
+	}
+	return settings, nil
 }
 
 // String returns the servers' addresses without their secrets.

@@ -1,7 +1,10 @@
 package queue
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"time"
@@ -14,6 +17,9 @@ import (
 func (p *period) repair(ctx context.Context) error {
 	p.catchingUp = true
 	p.dropCopies()
+	if p.refusals > maxRefusals {
+		return fmt.Errorf("NATS at %s: %w", p.run.link.address, errStalled)
+	}
 	return p.run.link.persist(ctx, func(ctx context.Context) error {
 		p.doubt()
 		session := p.run.link.session()
@@ -35,7 +41,10 @@ func (p *period) repair(ctx context.Context) error {
 			return err
 		}
 		p.run.callWorkers()
-		return p.audit(ctx)
+		if err = p.audit(ctx); errors.Is(err, context.DeadlineExceeded) {
+			err = cmp.Or(p.run.link.checkReplies(ctx, replies), err)
+		}
+		return err
 	})
 }
 
@@ -77,10 +86,13 @@ func (p *period) audit(ctx context.Context) error {
 		return ctx.Err()
 	}
 	if len(p.refused) > 0 {
-		slog.DebugContext(ctx, "tasks were refused, which this audit finds", "cause", <-p.refused)
+		p.noteRefusal(<-p.refused) // this audit finds the tasks
 	}
 	info, err := p.queue.Info(ctx, jetstream.WithSubjectFilter(p.route.allTasks()))
 	if err != nil {
+		return err
+	}
+	if err := p.checkQueue(ctx, info); err != nil {
 		return err
 	}
 	for id, t := range p.list.tasks {
@@ -88,6 +100,22 @@ func (p *period) audit(ctx context.Context) error {
 	}
 	p.marker, p.audited = rand.Uint64()|1, time.Now()
 	return p.run.link.publishReply(ctx, p.route, replyMessage{task: p.marker}, p.ackWait)
+}
+
+func (p *period) noteRefusal(err error) {
+	p.unanswered = p.unanswered || errors.Is(err, jetstream.ErrAsyncPublishTimeout)
+}
+
+// checkQueue has a queue made anew if it has stalled since the last audit.
+func (p *period) checkQueue(ctx context.Context, info *jetstream.StreamInfo) (err error) {
+	if p.unanswered {
+		err = p.run.link.discardIfStalled(ctx, info, p.queueMark)
+	}
+	if errors.Is(err, errStalled) {
+		p.refusals++
+	}
+	p.unanswered, p.queueMark = false, markOf(info)
+	return err
 }
 
 func (p *period) concludeAudit(ctx context.Context) {

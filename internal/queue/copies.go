@@ -26,6 +26,8 @@ type note struct {
 	Age    time.Duration `json:"age"`
 	// Cold means that the slot had to start its model first.
 	Cold bool `json:"cold"`
+	// Leaving means that the worker has been told to stop, so that its death is no fault of the task.
+	Leaving bool `json:"leaving,omitempty"`
 }
 
 // progress is what the notes have said of a task. It is zero until the first.
@@ -33,6 +35,7 @@ type progress struct {
 	worker  string
 	started time.Time
 	cold    bool
+	leaving bool
 	// counted means that the task has gone into its worker's standing.
 	counted bool
 }
@@ -51,7 +54,11 @@ func (p *period) readNotes() {
 			continue
 		}
 		started := time.Now().Add(-n.Age)
-		if t := p.list.tasks[n.Task]; t != nil && (t.worker == "" || started.Before(t.started)) {
+		t := p.list.tasks[n.Task]
+		if t == nil {
+			continue
+		}
+		if t.leaving = t.leaving || n.Leaving; t.worker == "" || started.Before(t.started) {
 			t.worker, t.started, t.cold = n.Worker, started, n.Cold
 		}
 	}
@@ -76,7 +83,7 @@ func (p *period) recordTiming(reply replyMessage) {
 // review copies the tasks that are overdue or with a slow worker, if slots idle.
 func (p *period) review(ctx context.Context, now time.Time) {
 	p.readNotes()
-	if now.Before(p.nextReview) {
+	if p.run.config.NoCopies || now.Before(p.nextReview) {
 		return
 	}
 	slots := p.roster.slotsByWorker()

@@ -26,8 +26,9 @@ type dispatcher struct {
 	// publisher reports the tasks that it could not publish on refused.
 	publisher jetstream.JetStream
 	refused   chan error
-	// notes is nil if no copies are made.
-	notes chan *nats.Msg
+	// notes is nil for fits, and if all workers are in this process.
+	notes  chan *nats.Msg
+	demand demand
 
 	mu sync.Mutex
 	// current is the period that takes submissions, if any.
@@ -41,6 +42,9 @@ type dispatcher struct {
 	inbox   *inbox
 	queue   jetstream.Stream
 	ackWait time.Duration
+	// queueMark is from the last audit, and unanswered says that NATS has since let a task pass without a word.
+	queueMark  streamMark
+	unanswered bool
 	// adopted is set once an earlier coordinator's tasks have been taken over.
 	adopted bool
 }
@@ -56,11 +60,14 @@ func newDispatcher(run *Run, role, queue string) (*dispatcher, error) {
 		return nil, err
 	}
 	// Fits differ too much in cost for any to be called overdue.
-	if role == RoleLikelihood && !run.config.NoCopies && !run.worksAlone() {
+	if role == RoleLikelihood && !run.worksAlone() {
 		d.notes = make(chan *nats.Msg, maxNotes)
 		if _, err := run.link.conn.ChanSubscribe(d.route.noteSubject(), d.notes); err != nil {
 			return nil, err
 		}
+	}
+	if _, err := run.link.conn.Subscribe(coordinatorSubject(queue), func(m *nats.Msg) { run.link.announce(m.Reply, nil) }); err != nil {
+		return nil, err
 	}
 	_, err = run.link.conn.Subscribe(presenceSubject, func(m *nats.Msg) { d.roster.hear(m.Data) })
 	return d, err

@@ -42,8 +42,13 @@ type errand struct {
 	// ctx ends when the work is to stop at once.
 	ctx    context.Context
 	cancel context.CancelCauseFunc
-	// trouble is the slot's error.
-	trouble error
+	// slot is nil if the task is only given back. isCold means that the slot has to start its model first.
+	slot    *trackedSlot
+	isCold  bool
+	started time.Time
+	// trouble is the slot's error, and timeEach the mean time of the items done.
+	trouble  error
+	timeEach time.Duration
 
 	mu sync.Mutex
 	// The items before next are done, and those from end on are given back.
@@ -62,7 +67,7 @@ func newErrand(ctx context.Context, w *worker, m *nats.Msg) (*errand, error) {
 	if !ok {
 		return nil, errMalformed
 	}
-	e := &errand{worker: w, message: m, task: t, route: r, session: w.link.session(), end: len(t.inputs), since: time.Now()}
+	e := &errand{worker: w, message: m, task: t, route: r, session: w.link.session(), end: len(t.inputs), started: time.Now(), since: time.Now()}
 	// A copy is in no stream, so it has no metadata, and its acknowledgements go nowhere.
 	if metadata, err := m.Metadata(); err == nil {
 		e.repeated = metadata.NumDelivered > 1
@@ -77,11 +82,11 @@ func (e *errand) withdrawIf(prefix string) {
 	}
 }
 
-// run does the task on a slot, or gives it back if the slot is nil. The reply is
+// run does the task on its slot, or gives it back if it has none. The reply is
 // durable before the task is acknowledged, and normally before the slot is free.
-func (e *errand) run(s *trackedSlot) {
+func (e *errand) run() {
 	defer e.cancel(nil)
-	stopWatching := e.watch(s)
+	s, stopWatching := e.slot, e.watch()
 	if s != nil {
 		e.work(s)
 	}
@@ -110,7 +115,7 @@ func (e *errand) work(s *trackedSlot) {
 		if s.warm = ctx.Err() == nil; !s.warm {
 			break
 		}
-		if e.trouble = err; err != nil {
+		if e.trouble = ignore(err, errSignalled); err != nil {
 			// The coordinator must not count on this worker when it reads the reply.
 			e.worker.drain()
 			e.worker.present(presenceSubject)
@@ -118,7 +123,9 @@ func (e *errand) work(s *trackedSlot) {
 		}
 		more = e.record(entry{key: input.key, data: data}) && e.worker.draining.Err() == nil
 	}
-	e.worker.done.Add(int64(done))
+	if e.worker.done.Add(int64(done)); done > 0 {
+		e.timeEach = time.Since(e.started) / time.Duration(done)
+	}
 	span.SetAttributes(attribute.Int("items", done))
 	endSpan(span, e.trouble)
 }
@@ -134,20 +141,14 @@ func (e *errand) record(outcome entry) bool {
 
 // watch tells NATS and the coordinator that the task is in progress, and cuts
 // short a chunk that takes too long.
-func (e *errand) watch(s *trackedSlot) (stop func()) {
-	started, cold := time.Now(), s != nil && !s.warm
-	sendNote := func() {
-		if s != nil && e.worker.sendsNotes {
-			e.worker.link.announce(e.route.noteSubject(), toJSON(note{Task: e.task.id, Worker: e.worker.state.ID, Age: time.Since(started), Cold: cold}))
-		}
-	}
-	sendNote()
+func (e *errand) watch() (stop func()) {
+	e.sendNote()
 	stopped := make(chan struct{})
 	beat := e.task.ackWait / 4
 	heart := time.AfterFunc(beat, func() {
 		for ticks := time.Tick(beat); ; {
 			_ = e.message.InProgress() // fails while NATS is away, and is repeated
-			sendNote()
+			e.sendNote()
 			select {
 			case <-ticks:
 			case <-stopped:
@@ -160,6 +161,13 @@ func (e *errand) watch(s *trackedSlot) (stop func()) {
 		heart.Stop()
 		cutting.Stop()
 		close(stopped)
+	}
+}
+
+func (e *errand) sendNote() {
+	if w := e.worker; e.slot != nil && w.sendsNotes {
+		n := note{Task: e.task.id, Worker: w.state.ID, Age: time.Since(e.started), Cold: e.isCold, Leaving: w.draining.Err() != nil}
+		w.link.announce(e.route.noteSubject(), toJSON(n))
 	}
 }
 

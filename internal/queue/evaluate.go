@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/cespare/xxhash/v2"
 	"go.opentelemetry.io/otel/attribute"
@@ -36,6 +37,8 @@ type Model struct {
 	Open func() (Evaluator, error)
 	// Slots is the number of evaluations at once in this process.
 	Slots int
+	// Cores is the number of processors that one evaluation uses, if that is more than one.
+	Cores int
 }
 
 // Evaluate implements task.Evaluator.
@@ -152,20 +155,24 @@ func failure(reason string) artifact.Evaluation {
 // ServeModel is a likelihood worker. It returns when it has drained, when ctx
 // ends, or with the error of a model that cannot work.
 func ServeModel(ctx context.Context, service Service, model Model) error {
-	return serve(ctx, service, likelihoodJob(model))
+	return serve(ctx, service, likelihoodJob(model, service.Drain))
 }
 
-func likelihoodJob(model Model) job {
+// likelihoodJob takes a channel that is closed at this process's first signal.
+func likelihoodJob(model Model, signalled <-chan struct{}) job {
 	return job{
 		role: RoleLikelihood, serves: model.Name, span: "evaluate chunk", slots: model.Slots, sendsNotes: true,
 		queue:   fixedQueue(queueName(RoleLikelihood, model.Fingerprint)),
-		newSlot: func() slot { return &modelSlot{open: model.Open} },
+		newSlot: func() slot { return &modelSlot{open: model.Open, signalled: signalled} },
 	}
 }
 
 type modelSlot struct {
 	open      func() (Evaluator, error)
 	evaluator Evaluator
+	signalled <-chan struct{}
+	// longest is the time of its longest evaluation.
+	longest time.Duration
 }
 
 func (s *modelSlot) do(ctx context.Context, input []byte) ([]byte, error) {
@@ -181,12 +188,36 @@ func (s *modelSlot) do(ctx context.Context, input []byte) ([]byte, error) {
 	if r.err != nil {
 		return encodeEvaluation(failure("the point came in a " + r.err.Error())), nil
 	}
+	started := time.Now()
 	evaluation, err := s.evaluator.Evaluate(ctx, x)
+	s.longest = max(s.longest, time.Since(started))
+	if err != nil && s.awaitSignal(ctx, time.Second) || evaluation.Failure != "" && s.awaitSignal(ctx, min(s.longest/20, time.Second/4)) {
+		return nil, errSignalled
+	}
 	if evaluation.Failure != "" {
 		// It may quote the simulator's output, and ends up in the results.
 		evaluation.Failure = program.Safe(evaluation.Failure)
 	}
 	return encodeEvaluation(evaluation), err
+}
+
+// awaitSignal reports whether this process has had a signal, or gets one within a moment. A batch
+// system signals every process of a job, and the simulator may be the quicker to answer.
+func (s *modelSlot) awaitSignal(ctx context.Context, moment time.Duration) bool {
+	// A timer would cost a quick model more than its evaluation does.
+	if moment >= 5*time.Millisecond && s.signalled != nil {
+		select {
+		case <-s.signalled:
+		case <-ctx.Done():
+		case <-time.After(moment):
+		}
+	}
+	select {
+	case <-s.signalled:
+		return true
+	default:
+		return false
+	}
 }
 
 func (s *modelSlot) close() error {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -133,6 +134,34 @@ func TestAuditFindsTasksThatVanish(t *testing.T) {
 			must(t, lose(run))
 			serveModel(t, c.access, modelOf(t, 1, exact))
 			must(t, receive(t, done))
+		})
+	}
+}
+
+// A stream loses its folder if it is made while the server is still deleting its namesake.
+func TestStreamThatCannotWriteIsMadeAnew(t *testing.T) {
+	t.Parallel()
+	for _, kind := range []string{"replies", "tasks"} {
+		t.Run(kind, func(t *testing.T) {
+			t.Parallel()
+			c := startCluster(t)
+			run := start(t, c.config(brief))
+			stream := runStreamPrefix + run.streams.run
+			if kind == "tasks" {
+				stream = queueStreamPrefix + run.queues[RoleLikelihood]
+				_, _, err := run.streams.createQueue(t.Context(), run.queues[RoleLikelihood])
+				must(t, err)
+			}
+			must(t, os.RemoveAll(filepath.Join(c.server.StoreDir(), server.DEFAULT_GLOBAL_ACCOUNT, "streams", stream, "msgs")))
+			serveModel(t, c.access, modelOf(t, 1, exact))
+			// The server writes on to the file that it has open, until the stream has been empty.
+			for round := range 3 {
+				must(t, evaluate(t.Context(), t, run, points(round, 10)))
+				awaitTasks(t, run, 0)
+			}
+			if !wasLogged("is therefore made anew", stream) {
+				t.Error("the stream did not stall")
+			}
 		})
 	}
 }

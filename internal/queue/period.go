@@ -57,7 +57,9 @@ func (p *period) complete(ctx context.Context) error {
 	if p.notes != nil {
 		review = time.Tick(reviewEvery)
 	}
+	defer p.demand.follow(newWorklist())
 	for p.admit(); len(p.open) > 0; p.admit() {
+		p.demand.follow(p.list)
 		if err := cmp.Or(context.Cause(ctx), p.saver.err); err != nil {
 			return err
 		}
@@ -125,7 +127,11 @@ func (p *period) publish() {
 }
 
 func (p *period) message(subject string, id uint64, items []*item) *nats.Msg {
-	return &nats.Msg{Subject: subject, Header: items[0].submission.header, Data: taskMessage{id: id, ackWait: p.ackWait, inputs: inputsOf(items)}.encode()}
+	header := items[0].submission.header
+	if p.notes != nil {
+		header = p.demand.forecast().orLonger(afterAttempt(items[0].longestAttempt())).addTo(header)
+	}
+	return &nats.Msg{Subject: subject, Header: header, Data: taskMessage{id: id, ackWait: p.ackWait, inputs: inputsOf(items)}.encode()}
 }
 
 // widenIfStarved makes room if the queue is empty although the window is full.
@@ -153,6 +159,7 @@ func (p *period) receive(ctx context.Context, reply received) {
 	if len(reply.outcomes) > 0 {
 		p.trouble, p.refusals = nil, 0
 		p.pace.observe(reply.outcomes, reply.elapsed)
+		p.demand.record(reply.elapsedEach())
 	}
 	p.recordTiming(reply.replyMessage)
 	// A reply that NATS kept from before a resume is about no task of ours.
@@ -205,6 +212,7 @@ func (p *period) bearRefusal(ctx context.Context, err error) error {
 			return fmt.Errorf("NATS at %s takes no tasks: %w", p.run.link.address, err)
 		}
 	}
+	p.noteRefusal(err)
 	p.doubt()
 	return pause(ctx, backoff(p.refusals))
 }
@@ -212,7 +220,7 @@ func (p *period) bearRefusal(ctx context.Context, err error) error {
 // remind says what the run waits for, if it has no worker.
 func (p *period) remind(ctx context.Context, now time.Time) {
 	p.roster.forgetSilent(now)
-	if p.roster.slots() > 0 || now.Sub(p.reminded) < remindEvery {
+	if p.roster.slots() > 0 || p.roster.role == RoleLikelihood && p.run.isSupplied.Load() || now.Sub(p.reminded) < remindEvery {
 		return
 	}
 	p.reminded = now

@@ -40,6 +40,9 @@ type Worker struct {
 	Started time.Time `json:"started"`
 	// Draining means that it takes no more tasks.
 	Draining bool `json:"draining"`
+	// Job names its batch job, if any, and Allocation is the time that this gives it for evaluations, or 0.
+	Job        string        `json:"job,omitempty"`
+	Allocation time.Duration `json:"allocation,omitempty"`
 }
 
 // call is a coordinator's request that workers show themselves and look for work.

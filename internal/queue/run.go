@@ -74,6 +74,7 @@ type Run struct {
 	background sync.WaitGroup
 
 	evaluations, fits atomic.Int64
+	isSupplied        atomic.Bool
 }
 
 // Start connects to NATS or embeds it, and takes the run's lease. If another
@@ -116,7 +117,7 @@ func (r *Run) start(ctx context.Context) (err error) {
 		return err
 	}
 	if r.embedded != nil {
-		r.startWorkers()
+		r.startWorkers(ctx.Done())
 	}
 	return nil
 }
@@ -190,10 +191,10 @@ func (r *Run) callWorkers() {
 
 // startWorkers starts those of this process. Their faults reach the run in
 // replies, like any worker's.
-func (r *Run) startWorkers() {
+func (r *Run) startWorkers(interrupt <-chan struct{}) {
 	var jobs []job
 	if r.config.Model.Slots > 0 {
-		j := likelihoodJob(r.config.Model)
+		j := likelihoodJob(r.config.Model, interrupt)
 		j.sendsNotes = !r.worksAlone()
 		jobs = append(jobs, j)
 	}

@@ -146,6 +146,10 @@ func (serverLog) Debugf(string, ...any)  {}
 func (serverLog) Tracef(string, ...any)  {}
 
 func (serverLog) Errorf(format string, args ...any) {
+	// A host with only loopback has no address to advertise, and Knothe needs none.
+	if strings.Contains(format, "can not be resolved properly") {
+		return
+	}
 	slog.Warn("the embedded NATS server reports an error", "cause", fmt.Sprintf(format, args...))
 }
 

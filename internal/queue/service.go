@@ -1,9 +1,11 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"time"
 
 	"github.com/knothe-maps/knothe/internal/input"
@@ -17,6 +19,11 @@ type Service struct {
 	Drain <-chan struct{}
 	// IdleLimit, if positive, stops a worker that has had no task for so long.
 	IdleLimit time.Duration
+	// OrphanLimit, if positive, stops a worker at once when no coordinator has answered for so long.
+	OrphanLimit time.Duration
+	// Job names the worker's batch job, if any, and TimeLimit is when that ends, if it is not zero.
+	Job       string
+	TimeLimit time.Time
 }
 
 // job is what tells one kind of worker from the other.
@@ -33,6 +40,10 @@ type job struct {
 func fixedQueue(name string) func(context.Context) (string, error) {
 	return func(context.Context) (string, error) { return name, nil }
 }
+
+// errSignalled is a slot's error when a signal to the whole batch job may have spoiled its item.
+// The worker gives the item back, and drains.
+var errSignalled = errors.New("a signal has reached the model")
 
 // slot does one item at a time. An error means that the worker must stop.
 type slot interface {
@@ -57,11 +68,22 @@ func serve(ctx context.Context, service Service, j job) error {
 	if err := checkSlots(j.slots); err != nil {
 		return err
 	}
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	orphaned := time.AfterFunc(cmp.Or(service.OrphanLimit, math.MaxInt64), func() { stop(orphanError{service}) })
+	defer orphaned.Stop()
 	l, err := service.dial(ctx)
 	if l == nil {
 		return err
 	}
 	defer l.close()
+	if limit := service.OrphanLimit; limit > 0 {
+		queue, err := j.queue(ctx)
+		if err != nil {
+			return err
+		}
+		go l.watchCoordinator(ctx, queue, limit/6, func() { orphaned.Reset(limit) })
+	}
 	slog.InfoContext(ctx, "ready for tasks", "worker", processName(), "server", l.address, "serves", j.serves, "slots", j.slots)
 	w := newWorker(l, j, service)
 	err = w.serve(ctx)
@@ -89,7 +111,6 @@ func (s Service) untilDrain(ctx context.Context) (context.Context, context.Cance
 	go func() {
 		select {
 		case <-s.Drain:
-			slog.InfoContext(ctx, "draining: finishing what is under way")
 			stop()
 		case <-ctx.Done():
 		}

@@ -30,6 +30,7 @@ type worker struct {
 	// errands also holds those that only have a reply left to deliver.
 	errands    map[*errand]bool
 	lastTask   time.Time
+	allocation allocation
 	trouble    error
 	busy, done atomic.Int64
 
@@ -47,6 +48,8 @@ func newWorker(l *link, j job, service Service) *worker {
 		freed: make(chan *trackedSlot, j.slots), ended: make(chan *errand), errands: map[*errand]bool{}, lastTask: time.Now(),
 		state: Worker{ID: rand.Text(), Name: processName(), Role: j.role, Serves: j.serves, Release: version.String(), Slots: j.slots, Started: time.Now()},
 	}
+	w.allocation = newAllocation(w.state.Started, service.TimeLimit)
+	w.state.Job, w.state.Allocation = service.Job, w.allocation.length()
 	for range j.slots {
 		w.free = append(w.free, &trackedSlot{slot: j.newSlot()})
 	}
@@ -71,7 +74,7 @@ func (w *worker) serve(ctx context.Context) error {
 		})
 	}
 	closing.Wait()
-	return cmp.Or(w.trouble, ctx.Err())
+	return cmp.Or(w.trouble, context.Cause(ctx))
 }
 
 // subscribe returns the channel of calls, withdrawals and copies, and starts to answer
@@ -115,13 +118,18 @@ func (w *worker) work(ctx context.Context, notices <-chan *nats.Msg) {
 		case now := <-watch:
 			w.puller.watch(now)
 			w.drainIfIdle(ctx, now)
+			w.heedTimeLimit(ctx, now)
 		case <-drain:
-			sessionEnd, watch, drain = nil, nil, nil
+			sessionEnd, drain = nil, nil
 			w.puller.restart("")
 			w.present(presenceSubject)
+			for e := range w.errands {
+				e.sendNote()
+			}
 			w.link.flush()
 		}
 	}
+	w.present(presenceSubject)
 	w.link.flush()
 }
 
@@ -194,16 +202,44 @@ func (w *worker) accept(ctx context.Context, m *nats.Msg) {
 	}
 	// A task can come with no slot free if it answers a request that was given up,
 	// or if a copy has taken the slot.
-	var s *trackedSlot
-	if last := len(w.free) - 1; last >= 0 && !e.repeated && w.draining.Err() == nil {
-		s, w.free = w.free[last], w.free[:last]
+	if last := len(w.free) - 1; last >= 0 && !e.repeated && w.draining.Err() == nil && w.hasTimeFor(e) {
+		e.slot, w.free = w.free[last], w.free[:last]
+		e.isCold = !e.slot.warm
 		w.busy.Add(1)
 	}
 	w.errands[e] = true
 	go func() {
-		e.run(s)
+		e.run()
 		w.ended <- e
 	}()
+}
+
+// hasTimeFor drains the worker if the errand may outlast its allocation.
+func (w *worker) hasTimeFor(e *errand) (fits bool) {
+	if fits, e.trouble = w.allocation.admit(time.Now(), forecastIn(e.message.Header)); !fits {
+		w.retire(e.ctx)
+		// The coordinator must not count on this worker when it reads the reply.
+		w.present(presenceSubject)
+	}
+	return fits
+}
+
+func (w *worker) heedTimeLimit(ctx context.Context, now time.Time) {
+	if !w.allocation.hasRoom(now) {
+		w.retire(ctx)
+	}
+	if w.allocation.isOver(now) {
+		for e := range w.errands {
+			e.cancel(errOutOfTime)
+		}
+	}
+}
+
+func (w *worker) retire(ctx context.Context) {
+	if w.draining.Err() == nil {
+		slog.InfoContext(ctx, "draining: another run of the model may not finish within the time limit", "left", time.Until(w.service.TimeLimit).Round(time.Second))
+		w.drain()
+	}
 }
 
 func (w *worker) release(s *trackedSlot) {
@@ -213,6 +249,9 @@ func (w *worker) release(s *trackedSlot) {
 
 func (w *worker) conclude(e *errand) {
 	delete(w.errands, e)
+	if e.timeEach > 0 {
+		w.allocation.own.record(e.timeEach)
+	}
 	w.fail(e.trouble)
 }
 
@@ -225,7 +264,7 @@ func (w *worker) fail(err error) {
 }
 
 func (w *worker) drainIfIdle(ctx context.Context, now time.Time) {
-	if limit := w.service.IdleLimit; limit > 0 && len(w.free) == w.slots && now.Sub(w.lastTask) > limit {
+	if limit := w.service.IdleLimit; limit > 0 && w.draining.Err() == nil && len(w.free) == w.slots && now.Sub(w.lastTask) > limit {
 		slog.InfoContext(ctx, "no task has come for a while", "idle", limit)
 		w.drain()
 	}

@@ -24,6 +24,8 @@ type worklist struct {
 	// byKey is nil until a key comes without an open task, as it would cost a
 	// cheap model more than its evaluations do.
 	byKey map[key]*item
+	// attempted has the items that a worker has started and given back. It may hold some that have since been done.
+	attempted []*item
 }
 
 type item struct {
@@ -31,11 +33,17 @@ type item struct {
 	submission *submission
 	task       *openTask
 	// place is the item's position in its submission.
-	place  int32
-	losses uint8
-	done   bool
+	place int32
+	// attemptSeconds is the longest that a worker has spent on it without finishing.
+	attemptSeconds float32
+	losses         uint8
+	done           bool
 	// copied means that a second copy is out.
 	copied bool
+}
+
+func (it *item) longestAttempt() time.Duration {
+	return time.Duration(float64(it.attemptSeconds) * float64(time.Second))
 }
 
 // openTask is a task that is published and not yet answered.
@@ -209,8 +217,11 @@ func (l *worklist) takeBack(t *openTask, reply replyMessage) (abandoned []outcom
 		if it.task != t || reply.verdict == holding && it.key == reply.held {
 			continue
 		}
-		if reply.verdict == orphaned {
+		if reply.verdict == orphaned && !t.leaving {
 			it.losses++
+		}
+		if reply.verdict == returned && t.owned == 1 && len(reply.outcomes) == 0 && reply.elapsed > max(it.longestAttempt(), shortestForecast) {
+			it.attemptSeconds, l.attempted = float32(reply.elapsed.Seconds()), append(l.attempted, it)
 		}
 		if it.losses == abandonAfter {
 			l.finish(it)

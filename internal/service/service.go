@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -16,6 +15,7 @@ import (
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/program"
 	"github.com/knothe-maps/knothe/internal/queue"
+	"github.com/knothe-maps/knothe/internal/slurm"
 	"github.com/knothe-maps/knothe/internal/tracing"
 	"github.com/knothe-maps/knothe/internal/version"
 )
@@ -27,10 +27,11 @@ On SIGTERM or Ctrl-C it finishes what it has started and exits. On a second
 signal it gives that back to the other workers and exits at once.`
 
 // Main adds the common flags to command, has it call serve, and returns the exit status.
+// Unless --slots is given, slots is the number of processors.
 func Main(command *cobra.Command, serve func(ctx context.Context, service queue.Service, slots int) error) int {
 	slog.SetDefault(program.NewLogger(os.Stderr))
 	var service queue.Service
-	slots := runtime.GOMAXPROCS(0)
+	slots := slurm.Processors()
 	service.Access.AddFlags(command.Flags())
 	command.Flags().Var(program.Count(&slots, 1), "slots", "tasks at once")
 	command.Flags().DurationVar(&service.IdleLimit, "idle-exit", 0, "exit after this `time` without a task, such as 10m (default never)")
@@ -44,7 +45,7 @@ func Main(command *cobra.Command, serve func(ctx context.Context, service queue.
 		defer tracing.Setup(command.Name(), version.String())()
 		ctx, stop := context.WithCancel(command.Context())
 		defer stop()
-		service.Drain = onSignals(stop)
+		service.Drain, service.Job = onSignals(ctx, stop), slurm.OwnJob()
 		if err := serve(ctx, service, slots); !errors.Is(err, context.Canceled) {
 			return err
 		}
@@ -55,12 +56,20 @@ func Main(command *cobra.Command, serve func(ctx context.Context, service queue.
 
 // onSignals closes the channel at the first signal and calls stop at the second.
 // A third has its usual effect, in case stopping hangs.
-func onSignals(stop func()) <-chan struct{} {
+func onSignals(ctx context.Context, stop func()) <-chan struct{} {
 	signals, drain := make(chan os.Signal, 2), make(chan struct{})
 	signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
 	go func() {
 		<-signals
 		close(drain)
+		slog.InfoContext(ctx, "draining: finishing what is under way")
+		go func() {
+			// Such a signal has reached the simulators too, and the kill is seconds away.
+			if slurm.IsEnding(ctx) {
+				slog.InfoContext(ctx, "SLURM is ending this job, so its tasks go back at once")
+				stop()
+			}
+		}()
 		<-signals
 		signal.Stop(signals)
 		stop()
