@@ -68,7 +68,7 @@ func (f *checkFlags) run(command *cobra.Command, path string) (err error) {
 	say(out, "\nDraws from the prior:")
 	rng := stream(f.seed.or(p.Options.Seed), "check")
 	for len(t.times) < f.tries || t.failed == len(t.times) && t.failed < mostTries && t.total < quickTries {
-		if err := t.try(ctx, priorDraws(p.Parameters, 1, rng)[0]); ctx.Err() != nil {
+		if err := t.try(ctx, p.Parameters.Draw(rng)); ctx.Err() != nil {
 			return errors.New("interrupted")
 		} else if err != nil {
 			return err
@@ -93,6 +93,9 @@ func describe(out io.Writer, p *problem.Problem) {
 		}
 		say(out, "  %s ~ %s", names[last], priors[first])
 		first = last + 1
+	}
+	if constraints := p.Parameters.Constraints(); len(constraints) > 0 {
+		say(out, "Constraints: %s", strings.Join(constraints, "; "))
 	}
 	if derived := append(p.Parameters.DerivedNames(), p.OutcomeNames()...); len(derived) > 0 {
 		say(out, "Derived: %s", human.List(derived))

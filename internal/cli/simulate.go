@@ -69,7 +69,7 @@ func (f *simulateFlags) run(command *cobra.Command, path string) error {
 
 func (ss *session) simulate(ctx context.Context, p *problem.Problem, n int, options infer.Options) error {
 	meter := ss.attach(&options, "")
-	points, err := infer.Simulate(ctx, p.Infer(), n, options)
+	points, err := infer.Simulate(ctx, p.Simulation(), n, options)
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -44,7 +45,7 @@ func fromInference(document *artifact.Map) (*Map, error) {
 		return nil, fmt.Errorf("%w: its names are not those of its prior", artifact.ErrDamaged)
 	}
 	return &Map{
-		Density: inferred{parameters: parameters, mixture: document.Mixture},
+		Density: inferred{parameters: parameters, mixture: document.Mixture, logKept: sync.OnceValue(func() float64 { return logKept(parameters, document.Mixture) })},
 		Derived: parameters.DerivedNames(), Warnings: caveats(document),
 	}, nil
 }
@@ -72,6 +73,7 @@ func caveats(document *artifact.Map) []string {
 type inferred struct {
 	parameters *problem.Parameters
 	mixture    *layer.Mixture
+	logKept    func() float64
 }
 
 func (inferred) Given() []string                      { return nil }
@@ -79,13 +81,8 @@ func (inferred) Unfamiliar([]float64) (string, error) { return "", nil }
 func (d inferred) Columns() []string                  { return d.parameters.Names() }
 
 func (d inferred) Sample(n int, _ []float64, rng *rand.Rand) ([][]float64, error) {
-	points := d.mixture.Sample(n, rng)
-	z := make([]float64, d.mixture.Dim())
-	for _, point := range points {
-		copy(z, point)
-		d.parameters.FromNormal(point, z)
-	}
-	return results.WithDerived(d.parameters, points).Rows, nil
+	points, err := d.parameters.DrawFrom(d.mixture, n, rng)
+	return results.WithDerived(d.parameters, points).Rows, err
 }
 
 // LogProb uses q(x) = mixture(z)·prior(x)/φ(z), since prior(x)/φ(z) is the
@@ -101,9 +98,26 @@ func (d inferred) LogProb(rows [][]float64) ([]float64, error) {
 	}
 	logProb, err := d.mixture.LogProb(normals)
 	for i := range logProb {
-		logProb[i] += logJacobian[i]
+		logProb[i] += logJacobian[i] - d.logKept()
 	}
 	return logProb, err
+}
+
+// logKept is the log of the map's mass that satisfies the constraints.
+func logKept(parameters *problem.Parameters, mixture *layer.Mixture) float64 {
+	if len(parameters.Constraints()) == 0 {
+		return 0
+	}
+	const batches, size = 50, 1000
+	kept, x, rng := 0, make([]float64, mixture.Dim()), rand.New(rand.NewPCG(1, 1))
+	for range batches {
+		for _, z := range mixture.Sample(size, rng) {
+			if parameters.FromNormal(x, z); parameters.Satisfies(x) {
+				kept++
+			}
+		}
+	}
+	return math.Log(float64(max(kept, 1)) / (batches * size))
 }
 
 // toNormal returns the log-Jacobian. Where there is no density it leaves z alone.
@@ -112,7 +126,7 @@ func (d inferred) toNormal(z, x []float64) float64 {
 		return math.NaN()
 	}
 	logJacobian := d.parameters.LogProb(x)
-	if !(logJacobian > math.Inf(-1)) {
+	if !(logJacobian > math.Inf(-1)) || !d.parameters.Satisfies(x) {
 		return math.Inf(-1)
 	}
 	d.parameters.ToNormal(z, x)

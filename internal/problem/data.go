@@ -74,6 +74,11 @@ func (d *dataset) group(row int) int {
 // has is false of any name when there is no data.
 func (d *dataset) has(name string) bool { return d != nil && d.Has(name) }
 
+func (d *dataset) isColumn(index int, name string) bool {
+	named, err := d.Column(name)
+	return err == nil && named == index
+}
+
 func (d *dataset) columnNames() []string {
 	if d == nil {
 		return nil

@@ -35,6 +35,7 @@ var sections = map[string][]string{
 		"interpreter", "folder", "write", "read", "slots", "delimiters",
 	},
 	"ode":      {"initial", "equations", "time", "start", "end", "rtol", "atol", "let", "group", "doses", "inputs", "when"},
+	"read":     {"column", "at", "between"},
 	"plot":     {"x"},
 	"data":     {"file", "sheet"},
 	"umbridge": {"url", "name", "config", "returns", "concurrency"},

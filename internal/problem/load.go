@@ -50,7 +50,7 @@ func parseWith(path string, data []byte, table *dataset) (*Problem, error) {
 	}
 	l := &loader{problem: &Problem{Path: path, Kind: "expression"}, root: root, names: newNames(), data: table}
 	for _, step := range []func() error{
-		l.declare, l.readModel, l.readParameters, l.readFormulas, l.readData, l.readSeries, l.readLikelihood, l.readCorrelation, l.readAxis, l.checkOrder,
+		l.declare, l.readModel, l.readParameters, l.readFormulas, l.readData, l.readSeries, l.readLikelihood, l.readCorrelation, l.readConstraints, l.readAxis, l.checkOrder,
 		l.readSettings, l.readGuess, l.identify, l.readOutcomes,
 	} {
 		if err := step(); err != nil {

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"go.yaml.in/yaml/v3"
+
 	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/pest"
 	"github.com/knothe-maps/knothe/internal/simulator"
@@ -24,6 +26,9 @@ type outputFiles struct {
 	delimiters string
 	// order, if set, has for each prediction the place of its value among all that are read.
 	order []int
+	// data is nil unless the output has a row for each of its rows. shared lists its columns that an output may repeat.
+	data   *dataset
+	shared []int
 }
 
 // outputFile has either columns or instructions.
@@ -31,6 +36,8 @@ type outputFile struct {
 	path         string
 	columns      []string
 	instructions *pest.Instructions
+	// matching is nil if the rows are taken in order.
+	matching *matching
 }
 
 func (l *loader) readOutputs(m *fileModel, shape simulator.Shape) error {
@@ -43,10 +50,18 @@ func (l *loader) readOutputs(m *fileModel, shape simulator.Shape) error {
 	if o.delimiters, err = l.modelKeys["delimiters"].text(`characters that part numbers, such as "|"`); err != nil {
 		return err
 	}
+	if shape.Predictions && l.data != nil {
+		o.data = l.data
+		for index, name := range l.data.Names() {
+			if name != "" && !slices.ContainsFunc(l.observed, func(f formula) bool { return l.data.isColumn(index, f.key) }) {
+				o.shared = append(o.shared, index)
+			}
+		}
+	}
 	var columns []string
 	var instructed int
 	for _, entry := range entries {
-		f, err := m.readOutput(entry)
+		f, err := l.readOutput(m, entry)
 		if err != nil {
 			return err
 		}
@@ -67,12 +82,26 @@ func (l *loader) readOutputs(m *fileModel, shape simulator.Shape) error {
 	return nil
 }
 
-func (m *fileModel) readOutput(entry field) (f outputFile, err error) {
+func (l *loader) readOutput(m *fileModel, entry field) (f outputFile, err error) {
 	const wanted = "a column's name, a list of them, or an instruction file that ends in .ins"
 	if f.path, err = m.ownPath(entry); err != nil {
 		return f, err
 	}
-	for _, item := range entry.items() {
+	listed := entry
+	if entry.node.Kind == yaml.MappingNode {
+		keys, err := entry.sectionOf(sections["read"]...)
+		if err != nil {
+			return f, err
+		} else if listed = keys["column"]; !listed.given() {
+			return f, entry.errorf(`%s needs a "column" to read`, input.Quote(entry.key))
+		}
+		if f.matching, err = l.readMatching(keys); err != nil {
+			return f, err
+		} else if f.matching != nil && m.outputs.data == nil {
+			return f, keys["at"].errorf(`"at" picks predictions, but the likelihood does not use %q`, predictionName)
+		}
+	}
+	for _, item := range listed.items() {
 		name, err := item.text(wanted)
 		if err != nil {
 			return f, err
@@ -80,7 +109,9 @@ func (m *fileModel) readOutput(entry field) (f outputFile, err error) {
 		f.columns = append(f.columns, name)
 	}
 	if len(f.columns) == 0 {
-		return f, entry.mismatch(wanted)
+		return f, listed.mismatch(wanted)
+	} else if entry.node.Kind == yaml.MappingNode {
+		return f, nil
 	}
 	// PEST's own projects give instruction files any ending.
 	_, isFile := pest.Locate(m.folder, f.columns[0])
@@ -157,7 +188,7 @@ func (l *loader) matchNames(o *outputFiles) error {
 func (o *outputFiles) read(folder string) (simulator.Output, error) {
 	var values []float64
 	for _, f := range o.files {
-		own, err := f.read(folder, o.shape.Rows)
+		own, err := o.readFile(folder, f)
 		if err != nil {
 			return simulator.Output{}, err
 		}
@@ -178,7 +209,7 @@ func (o *outputFiles) read(folder string) (simulator.Output, error) {
 	return simulator.Output{Predictions: predictions}, nil
 }
 
-func (f outputFile) read(folder string, rows int) (values []float64, err error) {
+func (o *outputFiles) readFile(folder string, f outputFile) (values []float64, err error) {
 	path, exists := pest.Locate(folder, f.path)
 	if !exists {
 		return nil, fmt.Errorf("the program wrote no %s", f.path)
@@ -194,8 +225,14 @@ func (f outputFile) read(folder string, rows int) (values []float64, err error) 
 	if err != nil {
 		return nil, err
 	}
-	if t.Len() != cmp.Or(rows, t.Len()) {
-		return nil, fmt.Errorf("%s has %d rows, but the data have %d", f.path, t.Len(), rows)
+	var paired *pairing
+	if f.matching != nil {
+		paired, err = f.matching.pair(o.data.Table, t, f.path)
+	} else if err = o.checkShared(f, t); err == nil && t.Len() != cmp.Or(o.shape.Rows, t.Len()) {
+		err = fmt.Errorf(`%s has %d rows, but the data have %d; "at" would match them by a column`, f.path, t.Len(), o.shape.Rows)
+	}
+	if err != nil {
+		return nil, err
 	}
 	for _, name := range f.columns {
 		column, err := t.Column(name)
@@ -203,6 +240,9 @@ func (f outputFile) read(folder string, rows int) (values []float64, err error) 
 			return nil, err
 		}
 		own, err := t.Numbers(column)
+		if err == nil && paired != nil {
+			own, err = paired.pick(own)
+		}
 		if values = append(values, own...); err != nil {
 			return nil, err
 		}

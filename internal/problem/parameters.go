@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 
 	"go.yaml.in/yaml/v3"
@@ -26,6 +25,8 @@ type Parameters struct {
 	derived        *expr.Program
 	record         parametersRecord
 	withoutDensity string
+	// constraints is nil if there are none.
+	constraints *constraints
 }
 
 // Priors returns the prior of each of Names, as it was written.
@@ -33,16 +34,6 @@ func (p *Parameters) Priors() []string { return slices.Clone(p.priors) }
 
 // WithoutDensity names a parameter whose prior has no density, if there is one.
 func (p *Parameters) WithoutDensity() string { return p.withoutDensity }
-
-// Draw returns a random point of the prior.
-func (p *Parameters) Draw(rng *rand.Rand) []float64 {
-	x, z := make([]float64, len(p.priors)), make([]float64, len(p.priors))
-	for i := range z {
-		z[i] = rng.NormFloat64()
-	}
-	p.FromNormal(x, z)
-	return x
-}
 
 // DerivedNames returns the name of each scalar derived quantity.
 func (p *Parameters) DerivedNames() []string { return slices.Clone(p.derivedNames) }
@@ -62,6 +53,7 @@ type parametersRecord struct {
 	Points map[string][][]float64 `json:"points,omitempty"`
 	// Correlations holds what the key "correlation" gave.
 	Correlations []priorCorrelation `json:"correlations,omitempty"`
+	Constraints  []string           `json:"constraints,omitempty"`
 }
 
 // A definition is a key and a value of the problem file.
@@ -103,7 +95,18 @@ func (r parametersRecord) restore() (*Parameters, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p, p.correlate(r.Correlations)
+	if err := p.correlate(r.Correlations); err != nil || len(r.Constraints) == 0 {
+		return p, err
+	}
+	list := &yaml.Node{Kind: yaml.SequenceNode}
+	for _, constraint := range r.Constraints {
+		list.Content = append(list.Content, &yaml.Node{Kind: yaml.ScalarNode, Value: constraint})
+	}
+	formulas, err := field{doc: &document{}, key: "constraints", node: list}.expressions()
+	if err != nil {
+		return nil, err
+	}
+	return p, p.constrain(n, formulas)
 }
 
 // storedField presents definitions as the part of a file that they came from.

@@ -82,7 +82,7 @@ func (p *Problem) Infer() infer.Problem {
 	if !p.predicts {
 		return infer.Problem{Prior: p.Parameters, Stochastic: p.IsStochastic}
 	}
-	return infer.Problem{Prior: p.Parameters, Observe: p.observe, Stochastic: p.IsStochastic}
+	return infer.Problem{Prior: p.Parameters, Observe: p.observe, Used: p.UsedPredictions, Stochastic: p.IsStochastic}
 }
 
 // TryModel returns an *input.Error if the model cannot start on this host. It evaluates nothing.
@@ -111,6 +111,9 @@ func (p *Problem) InputFiles(x []float64) ([]simulator.File, error) {
 // observe takes what would be a failure for impossible: it sees approximate
 // predictions, which may stray where true ones do not.
 func (p *Problem) observe(x, predictions []float64) float64 {
+	if !p.Parameters.Satisfies(x) {
+		return math.Inf(-1)
+	}
 	if score := p.scorer.score(x, predictions); score < math.Inf(1) {
 		return score
 	}
