@@ -54,7 +54,7 @@ var families = map[string]family{
 }
 
 func distributionNames() []string {
-	return append(slices.Sorted(maps.Keys(families)), truncatedName, multiNormalName, maternName, dirichletName, integerName, ar1Name, "one_sided")
+	return append(slices.Sorted(maps.Keys(families)), truncatedName, multiNormalName, maternName, dirichletName, integerName, ar1Name, oneSidedName)
 }
 
 // A law is a distribution whose arguments are still expressions.
@@ -76,7 +76,7 @@ func parseLaw(call *expr.Node) (*law, error) {
 		return nil, call.Errorf("expected a distribution, such as normal(0, 1), but found %s", call.Quoted())
 	case call.Word == truncatedName:
 		return parseTruncated(call)
-	case call.Word == ar1Name:
+	case call.Word == ar1Name, call.Word == oneSidedName:
 		return nil, call.Errorf("%s can only be the whole distribution of an observed column", call.Quoted())
 	case call.Word == integerName:
 		return nil, call.Errorf("%s can only be the whole prior of a parameter", call.Quoted())

@@ -37,6 +37,7 @@ func (p *Problem) misfits(draws, predictions [][]float64, isConverged bool, rng 
 	if len(draws) == 0 || p.Event != "" {
 		return nil
 	}
+	warnings = p.spanWarnings()
 	if p.observations != nil {
 		for _, o := range p.observations.columns {
 			if r := p.observations.residuals(o, draws, predictions, rng); r.isMisfit() && (isConverged || r.isTooWide(r.squares)) && len(warnings) < mostNamed {
