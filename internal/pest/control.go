@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/knothe-maps/knothe/internal/input"
@@ -108,14 +109,20 @@ func (c *Control) readModel(s *sections) error {
 	return nil
 }
 
-// checkCounts finds a file of version 1 that was cut off, or lost a line.
+// checkCounts finds a file of version 1 that has lost an observation, or whose parameters PEST++ would take for ties.
+// PEST++ heeds no other wrong count.
 func (c *Control) checkCounts(s *sections) error {
 	rows := s.rows["control data"]
 	if len(rows) < 2 || len(rows[1].words) < 2 {
 		return nil
 	}
-	if stated, found := rows[1].words[0]+" and "+rows[1].words[1], fmt.Sprintf("%d and %d", len(c.Parameters), len(c.Measurements)); stated != found {
-		return rows[1].errorf("this line counts %s parameters and observations, but the file has %s", stated, found)
+	parameters, _ := strconv.Atoi(rows[1].words[0])
+	observations, _ := strconv.Atoi(rows[1].words[1])
+	mismatch := fmt.Sprintf("counts %s and %s parameters and observations, but the file has %d and %d", rows[1].words[0], rows[1].words[1], len(c.Parameters), len(c.Measurements))
+	if parameters < len(c.Parameters) || observations > len(c.Measurements) {
+		return rows[1].errorf("this line %s", mismatch)
+	} else if parameters != len(c.Parameters) || observations != len(c.Measurements) {
+		c.notef("line %d %s", rows[1].line, mismatch)
 	}
 	return nil
 }
