@@ -28,7 +28,10 @@ type finalDraws struct {
 }
 
 func drawsOf(result *infer.Result) finalDraws {
-	d := finalDraws{runs: drawSet{result.Points, result.Predictions}, worth: result.ESS}
+	d := finalDraws{runs: drawSet{result.Points, result.Predictions}}
+	if _, weights := d.runs.weighted(); len(weights) > 0 {
+		d.worth = math.Pow(floats.Sum(weights), 2) / floats.Dot(weights, weights)
+	}
 	if _, isEmulated := result.EmulatedPredictions(nil); !isEmulated {
 		return d
 	}

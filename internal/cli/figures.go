@@ -28,18 +28,14 @@ func within(rows, width int) int {
 // inferenceReport gathers what the report of a posterior or an event shows.
 func inferenceReport(p *problem.Problem, quantities results.Parameters, result *infer.Result, summary results.Summary, draws results.Draws, seed uint64) report.Run {
 	rng := stream(seed, "report")
-	run := report.Run{
+	return report.Run{
 		Summary: summary, Names: draws.Names, Draws: draws.Rows[:within(len(draws.Rows), len(draws.Names))], Points: result.Points, Rounds: result.Rounds,
-		Prior: results.WithDerived(quantities, priorDraws(p.Parameters, within(shownDraws, len(draws.Names)), rng)).Rows,
+		Prior: results.WithDerived(quantities, priorDraws(p.Parameters, within(shownDraws, len(draws.Names)), rng)).Rows, Fields: fieldsOf(p),
 	}
-	for _, f := range p.Parameters.Fields() {
-		run.Fields = append(run.Fields, report.Field(f))
-	}
-	return run
 }
 
 // priorDraws returns a Latin hypercube, in which a flat prior looks flat.
-func priorDraws(prior infer.Prior, n int, rng *rand.Rand) [][]float64 {
+func priorDraws(prior *problem.Parameters, n int, rng *rand.Rand) [][]float64 {
 	dim := len(prior.Names())
 	draws, z := slices.Collect(slices.Chunk(make([]float64, n*dim), dim)), make([]float64, dim)
 	for j := range dim {
@@ -49,7 +45,9 @@ func priorDraws(prior infer.Prior, n int, rng *rand.Rand) [][]float64 {
 	}
 	for _, draw := range draws {
 		copy(z, draw)
-		prior.FromNormal(draw, z)
+		if prior.FromNormal(draw, z); !prior.Satisfies(draw) {
+			copy(draw, prior.Draw(rng))
+		}
 	}
 	return draws
 }
@@ -78,8 +76,14 @@ func replicate(dst []float64, p *problem.Problem, point infer.Point, rng *rand.R
 func seriesOf(p *problem.Problem, rows [][]float64) []report.Series {
 	var all []report.Series
 	start := 0
-	for _, observed := range p.Observed() {
-		series := report.Series{Name: observed.Name, XName: observed.AxisName, X: observed.Axis, Observed: observed.Values}
+	for _, observed := range p.Plotted() {
+		series := report.Series{
+			Name: observed.Name, XName: observed.AxisName, X: observed.Axis, Origin: observed.AxisOrigin, Observed: observed.Values,
+			LabelName: observed.LabelName, Labels: observed.Labels,
+		}
+		if p.RowNames != nil && !p.HasTimes() {
+			series.RowNames, series.LabelName, series.Labels = p.RowNames, "group", groupsOf(p)
+		}
 		end := start + len(observed.Values)
 		for _, row := range rows {
 			series.Replicates = append(series.Replicates, slices.Clip(row[start:end]))
@@ -87,4 +91,13 @@ func seriesOf(p *problem.Problem, rows [][]float64) []report.Series {
 		all, start = append(all, series), end
 	}
 	return all
+}
+
+// groupsOf returns the group of each named observation, or nil.
+func groupsOf(p *problem.Problem) []string {
+	names, cells := p.OtherColumns()
+	if k := slices.Index(names, "group"); k >= 0 {
+		return cells[k]
+	}
+	return nil
 }

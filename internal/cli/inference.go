@@ -26,15 +26,13 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 	}
 	meter := ss.attach(&options, kind)
 	meter.forecast.aim(len(p.Parameters.Names()), p.Infer().Observe != nil, options)
-	task := p.Infer()
-	task.Used = p.UsedPredictions
-	result, err := solve(ctx, task, options)
+	result, err := solve(ctx, p.Infer(), options)
 	if missed, ok := errors.AsType[*infer.NoEventError](err); ok {
 		return describeMiss(p, missed)
 	} else if err != nil {
 		return err
 	}
-	if !ss.isInterim {
+	if p.Renormalise(result); !ss.isInterim {
 		meter.reportReuse(len(result.Points) - result.Reused)
 	}
 	if result.Reused > 0 && !ss.isInterim {
@@ -55,16 +53,19 @@ func (ss *session) publishInference(ctx context.Context, p *problem.Problem, kin
 		return err
 	}
 	summary, rows := results.Summarize(result, p.Parameters, p.Event), result.Draws
+	// The model does not run where a constraint forbids it.
+	reused, made := satisfying(p, result.Points[:result.Reused]), satisfying(p, result.Points[result.Reused:])
+	summary.ReusedEvaluations, summary.Evaluations = len(reused), len(made)
 	derived.addTo(&summary, result.Points)
 	if len(derived.unconfirmed) > 0 {
 		summary.DrawsFrom, rows = infer.FromModel, final.runs.rows(len(rows), stream(seed, "order"))
 	}
 	draws := results.WithDerived(derived.withOutcomes, rows)
-	summary.DistinctDraws = draws.Distinct()
+	summary.DistinctDraws, summary.Modes = draws.Distinct(), modesOf(p, final, derived.withOutcomes)
 	summary.Warnings = slices.Concat(misfitsOf(p, result, fit.points, seed), summary.Warnings,
 		fit.table.Warnings(), emulationWarnings(p, final, slices.Concat(derived.unconfirmed, fit.unconfirmed)))
 
-	files := []outdir.File{{Name: results.DrawsFile, Write: draws.WriteCSV}, evaluationsFile(p, result.Points)}
+	files := []outdir.File{{Name: results.DrawsFile, Write: draws.WriteCSV}, evaluationsFile(p, slices.Concat(reused, made))}
 	if result.Map != nil {
 		text, err := mapfile.Encode(kind, p.Parameters, result)
 		if err != nil {
@@ -78,10 +79,20 @@ func (ss *session) publishInference(ctx context.Context, p *problem.Problem, kin
 	}
 	run := inferenceReport(p, derived.withOutcomes, result, summary, draws, seed)
 	files = append(files, fit.publishWith(p, derived.withOutcomes, &run, seed)...)
+	files = append(files, pestFiles(ctx, p, final, rows, fit.unconfirmed)...)
+	if err := addPriorForecasts(ctx, run.Calibration, p, result); err != nil {
+		return err
+	}
 	if err := ss.publish(run, files...); err != nil {
 		return err
 	}
 	return ss.conclude(summary)
+}
+
+func satisfying(p *problem.Problem, points []infer.Point) []infer.Point {
+	return slices.DeleteFunc(slices.Clone(points), func(point infer.Point) bool {
+		return math.IsInf(point.LogLikelihood, -1) && !p.Parameters.Satisfies(point.X)
+	})
 }
 
 func describeMiss(p *problem.Problem, missed *infer.NoEventError) error {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"strings"
 
 	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/internal/outdir"
@@ -96,12 +97,13 @@ func confirmedCells(p *problem.Problem, emulated, runs, heldOut []infer.Point, s
 
 // emulationWarnings say what did not come from a tested emulator.
 func emulationWarnings(p *problem.Problem, draws finalDraws, unconfirmed []string) []string {
+	const ampleWorth = 100
 	switch {
 	case draws.emulated == nil || p.Infer().Observe == nil:
 	case !draws.canTest():
 		return []string{"The predictions come from an emulator that too few runs of the model have tested, so they may be far off."}
-	case len(unconfirmed) > 0:
-		return []string{fmt.Sprintf("Runs of the model did not confirm the emulator for %s. These figures come from the runs themselves, "+
+	case len(unconfirmed) > 0 && draws.worth < ampleWorth:
+		return []string{fmt.Sprintf("No emulator was confirmed for %s. These figures come from the model's own runs, "+
 			"which are worth only %.0f independent draws. For more, run again with --ess 400 or higher.", human.List(unconfirmed), draws.worth)}
 	}
 	return nil
@@ -121,7 +123,8 @@ func (d predicted) publishWith(p *problem.Problem, quantities results.Parameters
 		files = append(files, outdir.File{Name: results.PredictionsFile, Write: d.table.WriteCSV})
 		pointwise, rng := p.PointwiseLogLikelihood(), stream(seed, "replicates")
 		for _, point := range points {
-			data.ModelValues = append(data.ModelValues, p.ModelValues(point.X, point.Predictions))
+			own, expected := p.ModelValues(point.X, point.Predictions)
+			data.ModelValues, data.Expected = append(data.ModelValues, own), append(data.Expected, expected)
 			data.LogLikelihoods = append(data.LogLikelihoods, pointwise(point.X, point.Predictions))
 		}
 		data.Replicates = replicates(p, points, rng)
@@ -131,7 +134,12 @@ func (d predicted) publishWith(p *problem.Problem, quantities results.Parameters
 		for len(rows)+len(points) <= shown {
 			rows = append(rows, replicates(p, points, rng)...)
 		}
-		run.Series = seriesOf(p, rows)
+		run.Series, run.Predictions, run.Calibration = seriesOf(p, rows), d.table.Rows, calibrationOf(p, points)
+		var naming []string
+		if first := run.Series[0]; first.RowNames == nil {
+			naming = append(strings.Split(first.LabelName, ", "), first.XName)
+		}
+		run.Influences = d.table.Heaviest(data.LogLikelihoods, naming...)
 	}
 	if len(points) == 0 {
 		return files

@@ -10,44 +10,57 @@ import (
 	"github.com/knothe-maps/knothe/internal/expr"
 )
 
-// ModelValues returns what the model gives for each cell, in the order of ReplicateNames, at a point whose evaluation gave
-// those predictions. That is a simulator's prediction, and for the other models the observation's expected value. It is NaN where there is none.
-func (p *Problem) ModelValues(x, predictions []float64) []float64 {
+// ModelValues returns, for each cell in the order of ReplicateNames, what the model gives at a point whose evaluation gave those predictions,
+// and the observation's expected value. The first is a simulator's prediction, and for the other models the same as the second. Both are NaN where there is none.
+func (p *Problem) ModelValues(x, predictions []float64) (own, expected []float64) {
 	all := p.observations
-	return p.byCell(x, predictions, func(o *observation, m *expr.Machine, values []float64) {
+	own = slices.Repeat([]float64{math.NaN()}, p.Replicated())
+	rest := own
+	return own, p.byCell(x, predictions, func(o *observation, m *expr.Machine, values []float64) {
 		simulated := slices.IndexFunc(o.inputs, func(in rowInput) bool { return all.rows > 0 && in.isPredicted() })
 		for row := range values {
-			switch args, ok := all.argumentsIfPredicted(o, m, row, predictions); {
-			case ok && simulated >= 0:
-				values[row] = m.Inner[simulated]
-			case ok:
+			if args, ok := all.argumentsIfPredicted(o, m, row, predictions); ok {
 				values[row] = o.law.expected(&args)
+				if rest[row] = values[row]; simulated >= 0 {
+					rest[row] = m.Inner[simulated]
+				}
 			}
 		}
+		rest = rest[len(values):]
 	})
 }
 
 // PointwiseLogLikelihood returns a function that gives, in the order of ReplicateNames, the log-density of each observation given
 // the point and all the other observations. It is NaN where nothing was observed. The function serves one goroutine.
 func (p *Problem) PointwiseLogLikelihood() func(x, predictions []float64) []float64 {
-	precisions := map[*observation][]float64{}
+	conditionals := map[*observation]conditional{}
 	return func(x, predictions []float64) []float64 {
 		return p.byCell(x, predictions, func(o *observation, m *expr.Machine, values []float64) {
-			switch errors := o.errors.(type) {
-			case nil:
-				for _, row := range o.observed {
-					args := o.arguments(m, row, predictions)
-					values[row] = o.logProb(o.law.with(&args), row)
-				}
-			case *givenCovariance:
-				if precisions[o] == nil {
-					precisions[o] = errors.precisions()
-				}
-				errors.conditionals(values, m, predictions, precisions[o])
-			default:
-				o.serialConditionals(values, m, predictions)
+			if conditionals[o] == nil {
+				conditionals[o] = o.conditional()
 			}
+			conditionals[o](values, m, predictions)
 		})
+	}
+}
+
+// A conditional sets the log-density of each observed row of a column given its other rows.
+type conditional func(values []float64, m *expr.Machine, predictions []float64)
+
+func (o *observation) conditional() conditional {
+	switch errors := o.errors.(type) {
+	case autoregression:
+		return o.serialConditionals
+	case *givenCovariance:
+		return errors.conditional()
+	case *weightedErrors:
+		return errors.conditional()
+	}
+	return func(values []float64, m *expr.Machine, predictions []float64) {
+		for _, row := range o.observed {
+			args := o.arguments(m, row, predictions)
+			values[row] = o.logProb(o.law.with(&args), row)
+		}
 	}
 }
 
@@ -89,30 +102,48 @@ func (o *observation) serialConditionals(values []float64, m *expr.Machine, pred
 	})
 }
 
-// precisions returns the diagonal of the inverse of the observed rows' covariance.
-func (c *givenCovariance) precisions() []float64 {
+func (c *givenCovariance) conditional() conditional {
 	n := len(c.observed)
-	diagonal := make([]float64, n)
 	if n == 0 {
-		return diagonal
+		return func([]float64, *expr.Machine, []float64) {}
 	}
 	var inverse mat.TriDense
 	_ = inverse.InverseTri(c.factor.SliceTri(0, n)) // It only warns of a poor condition.
-	for i := range n {
-		for j := range i + 1 {
-			diagonal[j] += inverse.At(i, j) * inverse.At(i, j)
-		}
-	}
-	return diagonal
+	return c.jointConditional(mat.DenseCopyOf(inverse.T()), false)
 }
 
-func (c *givenCovariance) conditionals(values []float64, m *expr.Machine, predictions, precisions []float64) {
-	var slopes []float64
-	c.whiten(m, predictions, func(_ int, innovation, _ float64) { slopes = append(slopes, innovation) })
-	for i, row := range slices.Backward(c.observed) {
-		factor := c.row(i)
-		slopes[i] /= factor[i]
-		floats.AddScaled(slopes[:i], -slopes[i], factor[:i])
-		values[row] = logConditional(slopes[i], precisions[i])
+// conditional takes each row given the earlier ones alone if the correlated rows are so many that their whole matrix would not fit in memory.
+func (w *weightedErrors) conditional() conditional {
+	const mostRows = 3000
+	n := len(w.observed)
+	inTurn := func(values []float64, m *expr.Machine, predictions []float64) {
+		w.whiten(m, predictions, func(row int, innovation, logSD float64) { values[row] = logConditional(innovation, 1) - logSD })
+	}
+	if w.joint == nil || n > mostRows {
+		return inTurn
+	}
+	columns := mat.NewDense(n, n, nil)
+	for i := range n {
+		unit := make([]float64, n)
+		unit[i] = 1
+		w.joint.ToNormal(columns.RawRowView(i), unit)
+	}
+	return w.jointConditional(columns, true)
+}
+
+// jointConditional takes the transpose of the matrix W that whitens the observed rows' errors, which may first be standardised. Their precision is WᵀW.
+func (o *observation) jointConditional(columns *mat.Dense, isStandardised bool) conditional {
+	precisions := make([]float64, len(o.observed))
+	for i := range precisions {
+		precisions[i] = floats.Dot(columns.RawRowView(i), columns.RawRowView(i))
+	}
+	return func(values []float64, m *expr.Machine, predictions []float64) {
+		var innovations []float64
+		o.errors.whiten(m, predictions, func(_ int, innovation, _ float64) { innovations = append(innovations, innovation) })
+		for i, row := range o.observed {
+			if values[row] = logConditional(floats.Dot(columns.RawRowView(i), innovations), precisions[i]); isStandardised {
+				values[row] -= math.Log(o.arguments(m, row, predictions)[1])
+			}
+		}
 	}
 }

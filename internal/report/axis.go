@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"gonum.org/v1/plot"
@@ -19,6 +20,11 @@ type axis struct {
 	logarithmic bool
 	// whole is set if ticks belong at whole numbers only.
 	whole bool
+	// origin is zero unless the values count the days since a date.
+	origin time.Time
+	// marked, if set, are the only ticks beyond within, which is empty for an axis of names.
+	marked []plot.Tick
+	within span
 	// inset is the share of each end that has no ticks, to stay clear of a neighbour's.
 	inset float64
 	// A mute axis has ticks without numbers, and a bare one has no ticks.
@@ -30,7 +36,7 @@ type axis struct {
 func (a axis) configure(dst *plot.Axis, length, perRune, gap vg.Length) {
 	var ticks []plot.Tick
 	var offset float64
-	for most := 7; most >= 2; most-- {
+	for most := max(7, int(length/50)); most >= 2; most-- {
 		ticks, offset = a.ticks(most)
 		longest := 0
 		for _, tick := range ticks {
@@ -40,6 +46,7 @@ func (a axis) configure(dst *plot.Axis, length, perRune, gap vg.Length) {
 			break
 		}
 	}
+	ticks = append(ticks, a.marked...)
 	label := printable(a.label, int(length/5.5))
 	if offset > 0 {
 		label += " − " + numeral(offset, 15)
@@ -64,6 +71,14 @@ func (a axis) configure(dst *plot.Axis, length, perRune, gap vg.Length) {
 // ticks returns at most the given number of round values, unless that would be
 // fewer than two. If they would need many digits, they count from offset.
 func (a axis) ticks(most int) (ticks []plot.Tick, offset float64) {
+	if a.marked != nil {
+		a.span = a.within
+	}
+	if !(a.span.lo < a.span.hi) {
+		return nil, 0
+	} else if !a.origin.IsZero() {
+		return dateTicks(a.origin, a.span, most), 0
+	}
 	values := roundValues(span{a.span.lo + a.inset*a.span.length(), a.span.hi - a.inset*a.span.length()}, most)
 	if a.logarithmic || a.whole {
 		whole := slices.DeleteFunc(slices.Clone(values), func(v float64) bool { return v != math.Round(v) })

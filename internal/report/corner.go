@@ -9,7 +9,7 @@ import (
 func (v *view) corner() *section {
 	const most = 8
 	featured, notes := v.featured(most)
-	if len(featured) == 0 || v.isForward() {
+	if len(featured) == 0 || v.isForward() || v.Calibration != nil && len(v.Names) > mostSearched {
 		return nil
 	}
 	c := cornerPlot{withData: v.is(results.KindLearned), dots: 12000 / (len(featured) + 2) / (len(featured) + 2)}

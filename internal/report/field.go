@@ -8,15 +8,16 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/plot/palette/moreland"
-
-	"github.com/knothe-maps/knothe/internal/results"
 )
 
-// Field is a run of the parameters that lie at points of one to three coordinates.
+// Field is some parameters that lie at points of one to three coordinates.
 type Field struct {
-	Name   string
-	Offset int
-	Points [][]float64
+	Name string
+	// Columns has the place among the run's Names of the parameter at each point.
+	Columns []int
+	Points  [][]float64
+	// IsLog says that the field is shown by its decimal logarithm.
+	IsLog bool
 }
 
 // A shownField has a value for each point in each of its slices.
@@ -27,7 +28,7 @@ type shownField struct {
 }
 
 func (v *view) fields() *section {
-	const mostFields, shownDraws = 3, 4
+	const mostFields = 8
 	if len(v.Fields) == 0 || len(v.Draws) == 0 || len(v.Prior) == 0 {
 		return nil
 	}
@@ -35,16 +36,7 @@ func (v *view) fields() *section {
 		"The mean is smoother than any field that the data allow; the draws show what those look like. Where the sd is close to the prior's, the data say little.",
 	}}
 	for _, f := range v.Fields[:min(len(v.Fields), mostFields)] {
-		end := f.Offset + len(f.Points)
-		summary := v.Summary.Parameters[f.Offset:end]
-		shown := shownField{
-			Field: f, draws: mapped(thin(v.Draws, shownDraws), func(row []float64) []float64 { return row[f.Offset:end] }),
-			mean: mapped(summary, func(q results.Quantity) float64 { return float64(q.Mean) }),
-			sd:   mapped(summary, func(q results.Quantity) float64 { return float64(q.SD) }),
-		}
-		// Each point has the same sd under the prior, unless the mean varies by other parameters.
-		variances := mapped(v.quantities[f.Offset:end], func(q *quantity) float64 { return stat.Variance(q.baseline.sorted, nil) })
-		shown.priorSD = slices.Repeat([]float64{math.Sqrt(stat.Mean(variances, nil))}, len(f.Points))
+		shown := v.show(f)
 		if len(f.Points[0]) == 1 {
 			s.Figure.Key = []picture{lineKey("mean, or sd", darkBlue), areaKey("± 2 sd", paleBlue), lineKey("draws", orange), lineKey("the prior's sd", grey)}
 			s.Figure.Pictures = append(s.Figure.Pictures, wideFigure(fieldsFigure, nil, shown.curves()...).Pictures...)
@@ -56,6 +48,32 @@ func (v *view) fields() *section {
 		s.Notes = append(s.Notes, fmt.Sprintf("These are the first %d of %d fields.", mostFields, len(v.Fields)))
 	}
 	return s
+}
+
+func (v *view) show(f Field) shownField {
+	shownDraws := 4
+	if len(v.Fields) > 2 {
+		shownDraws = 2
+	}
+	scaled := func(value float64) float64 { return value }
+	if f.IsLog {
+		f.Name, scaled = "log10 "+f.Name, math.Log10
+	}
+	shown := shownField{Field: f, draws: mapped(thin(v.Draws, shownDraws), func(row []float64) []float64 {
+		return mapped(f.Columns, func(j int) float64 { return scaled(row[j]) })
+	})}
+	var priorVariance float64
+	for _, j := range f.Columns {
+		mean, sd := float64(v.Summary.Parameters[j].Mean), float64(v.Summary.Parameters[j].SD)
+		if f.IsLog {
+			mean, sd = stat.PopMeanStdDev(mapped(v.quantities[j].draws.sorted, scaled), nil)
+		}
+		shown.mean, shown.sd = append(shown.mean, mean), append(shown.sd, sd)
+		priorVariance += stat.Variance(mapped(v.quantities[j].baseline.sorted, scaled), nil) / float64(len(f.Columns))
+	}
+	// Each point has much the same sd under the prior, unless the mean varies by other parameters.
+	shown.priorSD = slices.Repeat([]float64{math.Sqrt(priorVariance)}, len(f.Points))
+	return shown
 }
 
 func (f shownField) curves() []panel {

@@ -19,7 +19,7 @@ import (
 // its width, and the figure's file sets them in a grid.
 type figure struct {
 	name figureName
-	// Layout is "small", "wide" or "single", a class in the style sheet.
+	// Layout is "small", "wide", "full" or "single", a class in the style sheet.
 	Layout   string
 	columns  int
 	Key      []picture
@@ -40,9 +40,23 @@ func wideFigure(name figureName, key []picture, panels ...panel) *figure {
 	return &figure{name, "wide", 2, key, framed(panels, frame, vg.Point{X: 360, Y: 230})}
 }
 
+// fullFigure gives each panel the width of the page.
+func fullFigure(name figureName, key []picture, panels ...panel) *figure {
+	frame := vg.Rectangle{Min: vg.Point{X: 62, Y: 38}, Max: vg.Point{X: 704, Y: 220}}
+	return &figure{name, "full", 1, key, framed(panels, frame, vg.Point{X: 720, Y: 230})}
+}
+
 func framed(panels []panel, frame vg.Rectangle, size vg.Point) []picture {
+	const titleHeight, runeWidth = 12, 5.2
 	return mapped(panels, func(p panel) picture {
-		return paint(p.y.label+" by "+p.x.label, size, func(c vg.Canvas) { p.draw(c, frame) })
+		own, title := frame, p.y.label+" by "+p.x.label
+		if p.title != "" {
+			own.Max.Y, title = own.Max.Y-titleHeight, p.title+": "+title
+		}
+		for _, name := range p.y.marked {
+			own.Min.X = max(own.Min.X, tenths(12+runeWidth*vg.Length(len([]rune(name.Label)))))
+		}
+		return paint(title, size, func(c vg.Canvas) { p.draw(c, own) })
 	})
 }
 

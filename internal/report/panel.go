@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 )
@@ -30,6 +31,8 @@ func sans(size vg.Length) font.Font {
 type panel struct {
 	x, y  axis
 	marks []mark
+	// title, if set, stands above the panel.
+	title string
 }
 
 // draw puts the area between the axes exactly on frame, so that panels line up.
@@ -49,6 +52,11 @@ func (p panel) draw(c vg.Canvas, frame vg.Rectangle) {
 		outer.Min, outer.Max = outer.Min.Add(frame.Min.Sub(inner.Min)), outer.Max.Add(frame.Max.Sub(inner.Max))
 	}
 	chart.Draw(outer)
+	if p.title != "" {
+		canvas := draw.Canvas{Canvas: c}
+		canvas.FillText(text.Style{Color: ink, Font: sans(11), Handler: plot.DefaultTextHandler},
+			vg.Point{X: frame.Min.X, Y: frame.Max.Y + 5}, printable(p.title, int(frame.Size().X/5.5)))
+	}
 }
 
 // A mark draws something in a panel. Each is one SVG path however many points it

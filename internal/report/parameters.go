@@ -57,6 +57,22 @@ func (v *view) parameters() *section {
 	return s
 }
 
+func (v *view) modes() *section {
+	const mostQuantities = 8
+	if len(v.Summary.Modes) == 0 {
+		return nil
+	}
+	rows := v.Summary.ModeTable(mostQuantities)
+	s := &section{Title: human.Count(len(v.Summary.Modes), "separate mode"), Tables: []table{{Header: rows[0], Rows: rows[1:]}}, Notes: []string{
+		"The draws fall into separate groups, with few or none between them. The means and sds on the rest of this page mix the groups, " +
+			"so a mean may lie where no draw does. The table gives each mode's share of the mass, and its means.",
+	}}
+	if len(v.Summary.Parameters) > mostQuantities {
+		s.Notes = append(s.Notes, "These are the quantities in which the modes differ most. All are in "+results.SummaryFile+".")
+	}
+	return s
+}
+
 func (v *view) marginals() *section {
 	featured, notes := v.featured(featuredQuantities)
 	if len(featured) == 0 {

@@ -3,7 +3,6 @@ package report
 import (
 	"cmp"
 	"fmt"
-	"image/color"
 	"math"
 	"slices"
 
@@ -11,14 +10,48 @@ import (
 	"github.com/knothe-maps/knothe/internal/results"
 )
 
+// A strand is the rows of one observed column in one series, from left to right.
+type strand struct {
+	*Series
+	label string
+	rows  []predictedRow
+}
+
 func (v *view) predictive() *section {
-	const mostSeries = 12
-	s := &section{Title: "The data and the model's predictions"}
+	const mostStrands, mostWithResiduals = 24, 6
+	var strands []strand
+	for i := range v.Series {
+		strands = append(strands, strandsOf(&v.Series[i])...)
+	}
+	if len(strands) == 0 {
+		return nil
+	}
+	s := &section{Title: "The data and the model's predictions", Notes: []string{v.coverage(strands)}}
+	if v.is(results.KindSimulation) {
+		s.Title = "The simulated observations"
+	}
+	if len(strands) > mostStrands {
+		s.Notes, strands = append(s.Notes, fmt.Sprintf("These are the first %d of %s series.", mostStrands, human.Int(len(strands)))), strands[:mostStrands]
+	}
 	var panels []panel
+	for _, one := range strands {
+		panels = append(panels, one.panels(!v.is(results.KindSimulation) && len(strands) <= mostWithResiduals)...)
+	}
+	layout := wideFigure
+	if slices.ContainsFunc(strands, strand.isLong) {
+		layout = fullFigure
+	}
+	s.Figure = layout(predictiveFigure, []picture{dotKey("observed", ink), lineKey("median", darkBlue), areaKey("50% band", blue), areaKey("90% band", paleBlue)}, panels...)
+	if strands[0].RowNames != nil {
+		s.Tables = v.observationsTable()
+	}
+	return s
+}
+
+func (v *view) coverage(strands []strand) string {
 	var observed, covered int
-	for i, series := range v.Series {
-		rows := predictedRows(series)
-		for _, r := range rows {
+	for _, one := range strands {
+		for _, r := range one.rows {
 			if finite(r.observed) {
 				observed++
 			}
@@ -26,124 +59,89 @@ func (v *view) predictive() *section {
 				covered++
 			}
 		}
-		if len(rows) > 0 && i < mostSeries {
-			x := axis{label: cmp.Or(series.XName, "row"), whole: series.X == nil || series.XName == "row"}
-			panels = append(panels, bandPanel(x, series.Name, rows))
-			if !v.is(results.KindSimulation) {
-				panels = append(panels, bandPanel(x, series.Name+" − median", mapped(rows, predictedRow.centred)))
-			}
-		}
 	}
-	if len(panels) == 0 {
-		return nil
-	}
+	const bands = "The bands show new data simulated from the posterior, noise included."
 	if v.is(results.KindSimulation) {
-		s.Title = "The simulated observations"
-		s.Notes = []string{"The bands show what the prior predicts, noise included. Data far outside them are unlike any that were simulated."}
-	} else {
-		s.Notes = []string{fmt.Sprintf("The bands show new data simulated from the posterior, noise included. "+
-			"The 90%% band holds %s of %s. Far fewer than nine in ten, or a pattern about the median, "+
-			"means that the model or its noise does not fit the data.", human.Int(covered), human.Count(observed, "observation"))}
+		return "The bands show what the prior predicts, noise included. Data far outside them are unlike any that were simulated."
+	} else if observed == 0 {
+		return bands
 	}
-	if len(v.Series) > mostSeries {
-		s.Notes = append(s.Notes, fmt.Sprintf("These are the first %d of %s.", mostSeries, human.Count(len(v.Series), "observed column")))
-	}
-	key := []picture{dotKey("observed", ink), lineKey("median", darkBlue), areaKey("50% band", blue), areaKey("90% band", paleBlue)}
-	s.Figure = wideFigure(predictiveFigure, key, panels...)
-	return s
+	return fmt.Sprintf("%s The 90%% band holds %s of %s. Far fewer than nine in ten, or a pattern about the median, "+
+		"means that the model or its noise does not fit the data.", bands, human.Int(covered), human.Count(observed, "observation"))
 }
 
-// A predictedRow is a data row with the quantiles of its replicates.
-type predictedRow struct {
-	x, observed, median float64
-	inner, outer        span
-}
-
-func (r predictedRow) centred() predictedRow {
-	less := func(s span) span { return span{s.lo - r.median, s.hi - r.median} }
-	return predictedRow{x: r.x, observed: r.observed - r.median, inner: less(r.inner), outer: less(r.outer)}
-}
-
-func (r predictedRow) log10() predictedRow {
-	ends := func(s span) span { return span{math.Log10(s.lo), math.Log10(s.hi)} }
-	return predictedRow{x: r.x, observed: math.Log10(r.observed), median: math.Log10(r.median), inner: ends(r.inner), outer: ends(r.outer)}
-}
-
-// predictedRows returns the rows that can be drawn, from left to right.
-func predictedRows(s Series) []predictedRow {
+// strandsOf leaves out the rows that cannot be drawn, and named rows that have no observation.
+func strandsOf(s *Series) (strands []strand) {
 	const enoughReplicates = 1000
 	x, replicates := s.X, thin(s.Replicates, enoughReplicates)
 	if len(replicates) == 0 {
 		return nil
 	}
-	if x == nil {
+	if x == nil || s.RowNames != nil {
 		x = counting(1, len(replicates[0]))
 	}
-	var rows []predictedRow
+	places := map[string]int{}
 	for i := range x {
-		if draws := newSample(column(replicates, i)); finite(x[i]) && !draws.empty() {
-			rows = append(rows, predictedRow{
-				x: x[i], observed: valueAt(s.Observed, i), median: draws.quantile(0.5),
-				inner: span{draws.quantile(0.25), draws.quantile(0.75)}, outer: span{draws.quantile(0.05), draws.quantile(0.95)},
-			})
+		r, label := predictedRow{x: x[i], observed: valueAt(s.Observed, i)}, ""
+		if s.RowNames != nil && !finite(r.observed) {
+			continue
+		}
+		draws := newSample(column(replicates, i)).withoutCodes()
+		if math.IsNaN(r.x) || draws.empty() {
+			continue
+		}
+		r.median, r.inner, r.outer = draws.quantile(0.5), span{draws.quantile(0.25), draws.quantile(0.75)}, span{draws.quantile(0.05), draws.quantile(0.95)}
+		if s.RowNames != nil {
+			r.name = s.RowNames[i]
+		}
+		if s.Labels != nil {
+			label = s.Labels[i]
+		}
+		if _, isKnown := places[label]; !isKnown {
+			places[label], strands = len(strands), append(strands, strand{Series: s, label: label})
+		}
+		strands[places[label]].rows = append(strands[places[label]].rows, r)
+	}
+	for _, one := range strands {
+		slices.SortStableFunc(one.rows, func(a, b predictedRow) int { return cmp.Compare(a.x, b.x) })
+	}
+	return strands
+}
+
+// isLong says that half a page would squeeze the rows together.
+func (s strand) isLong() bool {
+	const mostPlaces = 200
+	return s.RowNames == nil && len(slices.Compact(placesOf(s.rows))) > mostPlaces
+}
+
+func (s strand) panels(withResiduals bool) (panels []panel) {
+	if s.RowNames != nil {
+		panels = []panel{agreementPanel(s.rows), namedResidualsPanel(s.rows)}
+	} else {
+		x := axis{label: cmp.Or(s.XName, "row"), whole: s.X == nil || s.XName == "row", origin: s.Origin}
+		panels = []panel{bandPanel(x, s.Name, s.rows)}
+		if withResiduals && slices.ContainsFunc(s.rows, func(r predictedRow) bool { return finite(r.observed) }) {
+			panels = append(panels, bandPanel(x, s.Name+" − median", mapped(s.rows, predictedRow.centred)))
 		}
 	}
-	slices.SortStableFunc(rows, func(a, b predictedRow) int { return cmp.Compare(a.x, b.x) })
-	return rows
+	for i := 0; i < len(panels) && s.Labels != nil; i++ {
+		panels[i].title = s.LabelName + " " + s.label
+	}
+	return panels
 }
 
-// bandPanel joins the rows if they lie along a true axis, and gives each a bar
-// if they are merely numbered or share their places.
-func bandPanel(x axis, label string, rows []predictedRow) panel {
-	const mostDots, mostBands, fewRows = 2000, 300, 60
-	observed := curve{mapped(rows, func(r predictedRow) float64 { return r.x }), mapped(rows, func(r predictedRow) float64 { return r.observed })}
-	y := spanOf(observed.y)
-	for _, r := range rows {
-		y = y.join(r.outer)
+func (v *view) influences() *section {
+	if len(v.Influences) == 0 || !v.is(results.KindPosterior) {
+		return nil
 	}
-	isLogarithmic := y.lo > 0 && newSample(mapped(rows, func(r predictedRow) float64 { return r.median })).spansDecades()
-	if isLogarithmic {
-		rows, observed.y, y = mapped(rows, predictedRow.log10), mapped(observed.y, math.Log10), span{math.Log10(y.lo), math.Log10(y.hi)}
+	heaviest := table{Header: []string{"", "observed", "fitted", "influence", "share"}}
+	for _, one := range v.Influences {
+		heaviest.Rows = append(heaviest.Rows, []string{
+			one.Name, numeral(one.Observed, 7), one.Fitted.Digits(4), results.Number(one.Variance).Digits(2), percent(one.Share),
+		})
 	}
-	x.span = spanOf(observed.x).padded(0.04)
-	points := dots(ink, 2.5, observed)
-	if len(rows) > fewRows {
-		points = dots(ink, 1.3, observed.thinned(mostDots))
-	}
-	draw := ribbon
-	if places := len(slices.Compact(slices.Clone(observed.x))); len(rows) <= mostBands && (x.whole || places < max(len(rows), 2)) {
-		draw = bars(x.span.length() / float64(max(3*places, 60)))
-	}
-	rows = thin(rows, mostBands)
-	return panel{x: x, y: axis{label: label, span: y.padded(0.06), logarithmic: isLogarithmic}, marks: []mark{
-		draw(paleBlue, rows, func(r predictedRow) span { return r.outer }),
-		draw(blue, rows, func(r predictedRow) span { return r.inner }),
-		draw(darkBlue, rows, func(r predictedRow) span { return span{r.median, r.median} }),
-		points,
+	return &section{Title: "The observations that weigh most", Tables: []table{heaviest}, Notes: []string{
+		"An observation's influence is the variance of its log-likelihood over the draws. Leaving it out would move no mean by much more than " +
+			"the root of that, in sds. Share is its part of the influence of all observations. Check the heaviest ones for slips.",
 	}}
-}
-
-// A bandStyle draws one interval of each row.
-type bandStyle func(shade color.Color, rows []predictedRow, interval func(predictedRow) span) mark
-
-func ribbon(shade color.Color, rows []predictedRow, interval func(predictedRow) span) mark {
-	x := mapped(rows, func(r predictedRow) float64 { return r.x })
-	back, top := slices.Clone(x), mapped(rows, func(r predictedRow) float64 { return interval(r).hi })
-	slices.Reverse(back)
-	slices.Reverse(top)
-	return edged(shade, curve{append(x, back...), append(mapped(rows, func(r predictedRow) float64 { return interval(r).lo }), top...)})
-}
-
-func bars(halfWidth float64) bandStyle {
-	return func(shade color.Color, rows []predictedRow, interval func(predictedRow) span) mark {
-		return edged(shade, mapped(rows, func(r predictedRow) curve { return rectangle(span{r.x - halfWidth, r.x + halfWidth}, interval(r)) })...)
-	}
-}
-
-// edged shows a band even if it has no height.
-func edged(shade color.Color, outlines ...curve) mark {
-	return func(s surface) {
-		area(shade, outlines...)(s)
-		line(shade, 1, outlines...)(s)
-	}
 }

@@ -117,13 +117,19 @@ func (r raster) paint(title string, values []float64, scale colourScale) picture
 	for k := range bar {
 		bar[k] = []curve{rectangle(span{0, 1}, part(scale.span, k, k+1, shades))}
 	}
-	frame := func(left, right vg.Length) vg.Rectangle {
-		return vg.Rectangle{Min: vg.Point{X: left, Y: 38}, Max: vg.Point{X: right, Y: 210}}
+	const left, bottom, mostWidth, mostHeight = 62, 38, 194, 172
+	frame := func(from, width, height vg.Length) vg.Rectangle {
+		return vg.Rectangle{Min: vg.Point{X: from, Y: bottom}, Max: vg.Point{X: from + tenths(width), Y: bottom + tenths(height)}}
+	}
+	// A map keeps its proportions, unless its axes seem to have different units.
+	width, height := vg.Length(mostWidth), vg.Length(mostHeight)
+	if aspect := vg.Length(r.x.length() / r.y.length()); aspect > 1.0/3 && aspect < 3 {
+		width, height = min(width, aspect*height), min(height, width/aspect)
 	}
 	return paint(scale.label+": "+title+r.where, vg.Point{X: 360, Y: 230}, func(c vg.Canvas) {
-		panel{x: axis{label: "x", span: r.x}, y: axis{label: "y", span: r.y}, marks: scale.marks(cells)}.draw(c, frame(62, 256))
-		panel{x: axis{span: span{0, 1}, mute: true, bare: true}, y: axis{label: scale.label, span: scale.span}, marks: scale.marks(bar)}.draw(c, frame(322, 334))
+		panel{x: axis{label: "x", span: r.x}, y: axis{label: "y", span: r.y}, marks: scale.marks(cells)}.draw(c, frame(left, width, height))
+		panel{x: axis{span: span{0, 1}, mute: true, bare: true}, y: axis{label: scale.label, span: scale.span}, marks: scale.marks(bar)}.draw(c, frame(left+width+66, 12, height))
 		canvas := draw.Canvas{Canvas: c}
-		canvas.FillText(text.Style{Color: ink, Font: sans(11), Handler: plot.DefaultTextHandler}, vg.Point{X: 62, Y: 215}, title+r.where)
+		canvas.FillText(text.Style{Color: ink, Font: sans(11), Handler: plot.DefaultTextHandler}, vg.Point{X: left, Y: bottom + tenths(height) + 5}, title+r.where)
 	})
 }

@@ -7,6 +7,8 @@ import (
 	_ "embed"
 	"fmt"
 	"html/template"
+	"slices"
+	"time"
 
 	"github.com/knothe-maps/knothe/internal/results"
 	"github.com/knothe-maps/knothe/pkg/infer"
@@ -24,6 +26,11 @@ type Run struct {
 	Rounds       []infer.RoundSummary
 	Series       []Series
 	Fields       []Field
+	// Predictions are the rows of predictions.csv, and Influences the observations that weigh most, the heaviest first.
+	Predictions []results.Prediction
+	Influences  []results.Influence
+	// Calibration is set for a PEST project.
+	Calibration *Calibration
 	// Data holds the rows from which a density was learned.
 	Data [][]float64
 	// Validation is the held-out log-likelihood after 0, 1, 2… layers.
@@ -36,6 +43,13 @@ type Series struct {
 	Name, XName string
 	// Observed is NaN where no observation was made.
 	X, Observed []float64
+	// Origin is zero unless X counts the days since a date.
+	Origin time.Time
+	// Labels, if set, parts the rows by their cells in the column LabelName.
+	LabelName string
+	Labels    []string
+	// RowNames, if set, has each row's own name. The rows then have no axis.
+	RowNames []string
 	// Replicates holds simulated observations, one slice for each draw.
 	Replicates [][]float64
 }
@@ -56,6 +70,7 @@ const (
 	marginalsFigure  figureName = "marginals"
 	fieldsFigure     figureName = "fields"
 	predictiveFigure figureName = "predictive"
+	forecastsFigure  figureName = "forecasts"
 	courseFigure     figureName = "course"
 	weightsFigure    figureName = "weights"
 	failuresFigure   figureName = "failures"
@@ -68,7 +83,7 @@ func (n figureName) file() string { return "figures/" + string(n) + ".svg" }
 func FileNames() []string {
 	names := []string{pageFile}
 	for _, figure := range []figureName{
-		fieldsFigure, cornerFigure, marginalsFigure, predictiveFigure, courseFigure, weightsFigure, failuresFigure, validationFigure,
+		fieldsFigure, cornerFigure, marginalsFigure, predictiveFigure, forecastsFigure, courseFigure, weightsFigure, failuresFigure, validationFigure,
 	} {
 		names = append(names, figure.file())
 	}
@@ -113,11 +128,16 @@ type table struct {
 // sections holds nil for those that do not apply.
 func (v *view) sections() []*section {
 	if v.is(results.KindPrediction) {
-		return []*section{v.predictive(), v.parameters(), v.marginals(), v.failures()}
+		return []*section{v.forecasts(), v.objective(), v.predictive(), v.parameters(), v.marginals(), v.failures()}
 	}
-	return []*section{
-		v.fields(), v.parameters(), v.combinations(), v.corner(), v.marginals(), v.predictive(), v.validation(), v.course(), v.weights(), v.failures(),
+	fit, run := []*section{v.objective(), v.predictive(), v.influences()}, []*section{v.validation(), v.course(), v.weights(), v.failures()}
+	// Of many parameters, a few by themselves say less than the forecasts and the fit do.
+	if v.Calibration != nil {
+		return slices.Concat([]*section{v.modes(), v.forecasts()}, fit, []*section{v.fields(), v.parameters(), v.combinations(), v.marginals(), v.corner()}, run)
+	} else if len(v.Names) > featuredQuantities && v.is(results.KindPosterior) {
+		return slices.Concat([]*section{v.modes(), v.fields(), v.parameters(), v.combinations()}, fit, []*section{v.marginals(), v.corner()}, run)
 	}
+	return slices.Concat([]*section{v.modes(), v.fields(), v.parameters(), v.combinations(), v.corner(), v.marginals()}, fit, run)
 }
 
 // Render returns the page and then its figures. The same run gives the same bytes.

@@ -3,6 +3,8 @@ package report
 import (
 	"math"
 	"slices"
+
+	"github.com/knothe-maps/knothe/internal/results"
 )
 
 // A sample is the draws of one quantity.
@@ -17,6 +19,12 @@ func newSample(values []float64) sample {
 	sorted := slices.DeleteFunc(slices.Clone(values), func(v float64) bool { return !finite(v) })
 	slices.Sort(sorted)
 	return sample{values: values, sorted: sorted}
+}
+
+// withoutCodes leaves out a number that stands for no value, such as a dry cell's.
+func (s sample) withoutCodes() sample {
+	s.sorted, _ = results.Present(s.sorted)
+	return s
 }
 
 // finite also turns away numbers whose sums and differences would overflow.

@@ -27,7 +27,7 @@ type InferenceData struct {
 	// RowNames, if set, take the place of the rows' numbers.
 	RowNames []string
 	// These have a row for each draw of Posterior, with the cells of one column after those of another. They are nil if there are no predictions.
-	ModelValues, Replicates, LogLikelihoods [][]float64
+	ModelValues, Expected, Replicates, LogLikelihoods [][]float64
 }
 
 // ObservedColumn has NaN in the rows where nothing was observed.
@@ -39,7 +39,7 @@ type ObservedColumn struct {
 // MostInferenceDraws is the number of draws of so many quantities and cells that keeps the folder under 200 MB.
 func MostInferenceDraws(quantities, cells int) int {
 	const mostBytes, bytesPerLabel = 190e6, 4 * 48
-	return max(1, (mostBytes-min(mostBytes/2, 2*bytesPerLabel*(quantities+3*cells)))/(8*(2*quantities+4*cells)))
+	return max(1, (mostBytes-min(mostBytes/2, 2*bytesPerLabel*(quantities+4*cells)))/(8*(2*quantities+5*cells)))
 }
 
 // Files returns those of the folder.
@@ -64,6 +64,9 @@ func (d InferenceData) Files() []outdir.File {
 	add("log_likelihood", d.LogLikelihoods, observed)
 	add("predictions", d.ModelValues, whole)
 	add("new_measurements", d.Replicates, whole)
+	if !slices.EqualFunc(d.Expected, d.ModelValues, func(a, b []float64) bool { return slices.Compare(a, b) == 0 }) {
+		add("expected_values", d.Expected, whole)
+	}
 	var columns []string
 	for _, column := range d.Columns {
 		columns = append(columns, column.Name)

@@ -49,6 +49,7 @@ type Summary struct {
 	Layers     int        `json:"layers"`
 	Parameters Quantities `json:"parameters"`
 	BestFit    *BestFit   `json:"best_fit,omitempty"`
+	Modes      []Mode     `json:"modes,omitempty"`
 	// From is the folder that a prediction's draws came from.
 	From       string      `json:"from,omitempty"`
 	Validation *Validation `json:"validation,omitempty"`

@@ -22,6 +22,9 @@ func (s Summary) Findings() string {
 	if len(s.Parameters) > 0 {
 		text.WriteString(s.table() + "\n")
 	}
+	if len(s.Modes) > 0 {
+		text.WriteString("The figures above mix " + human.Count(len(s.Modes), "separate mode") + ". Their shares and means are:\n" + align(s.ModeTable(4)) + "\n")
+	}
 	for _, line := range s.figures() {
 		text.WriteString(line + "\n")
 	}

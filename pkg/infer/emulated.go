@@ -31,29 +31,37 @@ func standIn(o engine.Outcome, options Options) (draws [][]float64, accuracy flo
 }
 
 // setEmulated makes an emulator's draws the result, if they are the better one.
-func (r *Result) setEmulated(ctx context.Context, o engine.Outcome, options Options) (err error) {
+func (r *Result) setEmulated(ctx context.Context, o engine.Outcome, options Options) error {
 	draws, accuracy := standIn(o, options)
 	if draws == nil {
 		return nil
 	}
-	r.Draws, r.Accuracy, r.DrawsFrom, r.emulated = o.Parameters(draws), accuracy, FromEmulator, &emulatedDraws{normal: draws}
-	usable := emulate.Predictions.Usable(o.History)
-	if len(usable) == 0 {
+	r.offer(o, draws, accuracy, nil)
+	set := emulate.Near(o.History, emulate.Predictions.Usable(o.History), 1, true, rand.New(rand.NewPCG(options.Seed, 0)))
+	if len(set.Points) == 0 {
 		return nil
 	}
-	set := emulate.Near(o.History, usable, 1, true, rand.New(rand.NewPCG(options.Seed, 0)))
-	if len(set.Points) > 0 {
-		r.emulated.runs = o.Points
-		r.emulated.forecaster, err = emulate.NewForecaster(ctx, fitterOf(options), set)
+	forecaster, err := emulate.NewForecaster(ctx, fitterOf(options), set)
+	if err == nil {
+		r.emulated.predict, r.emulated.heldOut = forecaster.At, forecaster.HeldOut
 	}
 	return err
 }
 
+// offer makes an emulator's draws, in normal coordinates, the result. Its predictions are NaN where it has none,
+// and predict is nil if it has none at all. It must not have learned from the final runs, which test it.
+func (r *Result) offer(o engine.Outcome, normal [][]float64, accuracy float64, predict func(normal [][]float64) [][]float64) {
+	r.Draws, r.Accuracy, r.DrawsFrom = o.Parameters(normal), accuracy, FromEmulator
+	r.emulated = &emulatedDraws{normal: normal, runs: o.Points, predict: predict}
+	r.emulated.heldOut = func(runs []history.Point) [][]float64 { return predict(history.Normals(runs)) }
+}
+
 // emulatedDraws gives predictions to draws at which the model has not run.
 type emulatedDraws struct {
-	normal     [][]float64
-	runs       []history.Point
-	forecaster *emulate.Forecaster
+	normal  [][]float64
+	runs    []history.Point
+	predict func(normal [][]float64) [][]float64
+	heldOut func(runs []history.Point) [][]float64
 }
 
 // EmulatedPredictions returns an emulator's at the Draws with these indices, or rows of nil if there are none to be had.
@@ -61,16 +69,16 @@ type emulatedDraws struct {
 //
 // The run has tested the draws, but not their predictions: compare HeldOutPredictions with Predictions before you rely on a forecast.
 func (r *Result) EmulatedPredictions(indices []int) ([][]float64, bool) {
-	if e := r.emulated; e != nil && e.forecaster != nil && len(indices) > 0 {
-		return e.forecaster.At(list.Pick(e.normal, indices)), true
+	if e := r.emulated; e != nil && e.predict != nil && len(indices) > 0 {
+		return e.predict(list.Pick(e.normal, indices)), true
 	}
 	return make([][]float64, len(indices)), r.emulated != nil
 }
 
 // HeldOutPredictions returns the same emulator's at the Points with these indices, each from a training without that point.
 func (r *Result) HeldOutPredictions(indices []int) [][]float64 {
-	if e := r.emulated; e != nil && e.forecaster != nil && len(indices) > 0 {
-		return e.forecaster.HeldOut(list.Pick(e.runs, indices))
+	if e := r.emulated; e != nil && e.predict != nil && len(indices) > 0 {
+		return e.heldOut(list.Pick(e.runs, indices))
 	}
 	return make([][]float64, len(indices))
 }
