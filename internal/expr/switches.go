@@ -30,6 +30,19 @@ func (g *Graph) TestsInstant(input Value, outputs ...Value) bool {
 	})
 }
 
+// Solve returns the values of an inner input at which v equals level, as far as Switches sees them.
+func (g *Graph) Solve(input, v, level Value) []Value { return g.solve(input, v, level, 0) }
+
+// Lag reports whether v is the inner input with that index less a lag that depends on the outer inputs alone.
+func (g *Graph) Lag(index int, v Value) (lag Value, ok bool) {
+	roots := g.solve(g.Inner(index), v, g.Constant(0), 0)
+	if len(roots) != 1 {
+		return 0, false
+	}
+	partials, _ := g.Partials([]Value{v}, index, index)
+	return roots[0], len(partials) == 1 && partials[0].Value == g.Constant(1)
+}
+
 // solve returns the values of input at which v equals level.
 func (g *Graph) solve(input, v, level Value, depth int) []Value {
 	const deepest = 8

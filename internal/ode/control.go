@@ -60,7 +60,7 @@ func (s *Solver) step(stop, longest float64) (reached float64, err error) {
 			reached = stop
 		}
 		s.h = reached - s.clock
-		excess := s.method.try(s.h)
+		excess := s.try()
 		logError, order := roughLog2(max(excess, 1e-10)), s.method.errorOrder()
 		if excess <= 1 {
 			// A little of the last error damps swings at the edge of stability
@@ -83,6 +83,20 @@ func (s *Solver) step(stop, longest float64) (reached float64, err error) {
 		}
 	}
 	return 0, s.breakdown()
+}
+
+// try returns the error of a step of the length h, as a multiple of the tolerance.
+func (s *Solver) try() (excess float64) {
+	if s.past == nil {
+		excess = s.method.try(s.h)
+	} else {
+		excess = s.past.try()
+	}
+	// Delays and events rely on the states between the ends of a step.
+	if (s.past != nil || s.watcher != nil) && excess <= 1 && s.method != s.explicit {
+		return max(excess, s.implicit.excessBetween(s.h))
+	}
+	return excess
 }
 
 // roughLog2 and roughExp2 are linear between powers of two. The exact functions

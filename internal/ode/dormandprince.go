@@ -53,7 +53,8 @@ func (m *dormandPrince) try(h float64) float64 {
 	return s.tolerance.excess(errors, y, next)
 }
 
-func (m *dormandPrince) interpolate(dst []float64, h, share float64) {
+// fourthOrder is what raises the cubic through the ends of a step to Shampine's interpolant.
+func (m *dormandPrince) fourthOrder(i int, h float64) float64 {
 	const (
 		d1 = -12715105075.0 / 11282082432
 		d3 = 87487479700.0 / 32700410799
@@ -62,13 +63,23 @@ func (m *dormandPrince) interpolate(dst []float64, h, share float64) {
 		d6 = -1453857185.0 / 822651844
 		d7 = 69997945.0 / 29380423
 	)
+	return h * (d1*m.s.dydt[i] + d3*m.k3[i] + d4*m.k4[i] + d5*m.k5[i] + d6*m.k6[i] + d7*m.s.nextDydt[i])
+}
+
+func (m *dormandPrince) interpolate(dst []float64, h, share float64) {
 	s, rest := m.s, 1-share
 	for i, y := range s.y {
 		rise := s.next[i] - y
 		bend := h*s.dydt[i] - rise
-		quartic := h * (d1*s.dydt[i] + d3*m.k3[i] + d4*m.k4[i] + d5*m.k5[i] + d6*m.k6[i] + d7*s.nextDydt[i])
-		dst[i] = y + share*(rise+rest*(bend+share*(rise-h*s.nextDydt[i]-bend+rest*quartic)))
+		dst[i] = y + share*(rise+rest*(bend+share*(rise-h*s.nextDydt[i]-bend+rest*m.fourthOrder(i, h))))
 	}
+}
+
+func (m *dormandPrince) polynomial(i int, h float64) quartic {
+	s := m.s
+	rise, fourth := s.next[i]-s.y[i], m.fourthOrder(i, h)
+	bend := h*s.dydt[i] - rise
+	return quartic{s.y[i], rise, [3]float64{bend, rise - h*s.nextDydt[i] - bend + fourth, -fourth}}
 }
 
 // stiffness compares the last two stages, which lie at the same time. It weighs

@@ -20,6 +20,7 @@ type rodas struct {
 	system                luSystem
 	u                     [len(rodasStages)][]float64
 	slope, right, entries []float64
+	between               []float64
 }
 
 const rodasGamma = 0.21193756319429014
@@ -68,7 +69,7 @@ var rodasBends = [len(rodasStages)][3]float64{
 func newRodas(s *Solver) *rodas {
 	n := len(s.y)
 	m := &rodas{s: s, jacobian: make([]float64, n*n), system: newLUSystem(n, s.system.Entries)}
-	allocate(n, &m.timeSlope, &m.slope, &m.right)
+	allocate(n, &m.timeSlope, &m.slope, &m.right, &m.between)
 	allocate(len(s.system.Entries), &m.entries)
 	for i := range m.u {
 		allocate(n, &m.u[i])
@@ -161,7 +162,7 @@ func (m *rodas) exactJacobian() bool {
 		return false
 	}
 	s.evaluations++
-	s.system.Jacobian(m.entries, s.time(s.clock), s.shown(s.y))
+	s.system.Jacobian(m.entries, s.seen(s.time(s.clock)), s.shown(s.y))
 	for k, e := range s.system.Entries {
 		m.jacobian[e.Row*len(s.y)+e.Column] = m.entries[k]
 	}
@@ -188,6 +189,32 @@ func (m *rodas) interpolate(dst []float64, _, share float64) {
 		}
 		dst[i] = (1-share)*y + share*(m.s.next[i]+(1-share)*bend)
 	}
+}
+
+func (m *rodas) polynomial(i int, _ float64) quartic {
+	q := quartic{first: m.s.y[i], rise: m.s.next[i] - m.s.y[i]}
+	for j, weights := range &rodasBends {
+		for power, weight := range weights {
+			q.bends[power] += weight * m.u[j][i]
+		}
+	}
+	return q
+}
+
+// excessBetween estimates the interpolant's error, as a multiple of the tolerance. If
+// its slope misses the equations by r, the error is about (I/(γh) - J)⁻¹ r: γh·r in a
+// slow state, and in a fast one the distance from where it would relax to.
+func (m *rodas) excessBetween(h float64) float64 {
+	const share = 0.4
+	s := m.s
+	m.interpolate(m.between, h, share)
+	s.derive(m.right, s.clock+share*h, m.between)
+	for i := range m.right {
+		q := m.polynomial(i, h)
+		m.right[i] -= q.slope(share) / h
+	}
+	m.system.solve(m.between, m.right)
+	return s.tolerance.excess(m.between, s.y, s.next)
 }
 
 // stiffness bounds the Jacobian's eigenvalues by its largest row sum.

@@ -92,6 +92,16 @@ func (t *tolerance) excess(errors, from, to []float64) float64 {
 	return worst + poison
 }
 
+// at is the error allowed in a state of that size.
+func (t *tolerance) at(i int, y float64) float64 { return t.absolute[i] + t.relative*math.Abs(y) }
+
+// noteSigns is the part of note that holds also for a state which may not be accepted.
+func (t *tolerance) noteSigns(state []float64) {
+	for i, y := range state {
+		t.signed[i] = t.signed[i] || y < 0 && !t.isNoise(i, y)
+	}
+}
+
 func (t *tolerance) isNoise(i int, y float64) bool { return math.Abs(y) < 10*t.absolute[i] }
 
 // mendSigns multiplies by the factor each state that is negative only because it

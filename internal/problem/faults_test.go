@@ -69,7 +69,7 @@ func TestFaultsOfNamesAndPriors(t *testing.T) {
 		{"-k*u", ">-\n        -k*u\n\n        + 0*kk\n        + 1", at(13), `unknown name "kk"`},
 		{"-k*u", "-k*u\n        + (1", at(11), "ends too soon"},
 		{"-k*u", "-k(u)", at(10), "is no function"},
-		{"-k*u", "-k*u(1)", at(10), "may ask for a state at a time"},
+		{"-k*u", "-k*u(1)", at(10), "does not move with t"},
 		{"-k*u", "normal(0, 1)", at(10), "is a distribution"},
 		{"u0: 10", "u0: 10*k", at(5), `but not the parameter "k"`},
 		{"u0: 10", "u0: v\n  v: u0", at(5), "depends on itself"},

@@ -13,7 +13,6 @@ import (
 
 	"github.com/knothe-maps/knothe/internal/expr"
 	"github.com/knothe-maps/knothe/internal/input"
-	"github.com/knothe-maps/knothe/internal/ode"
 	"github.com/knothe-maps/knothe/internal/simulator"
 )
 
@@ -24,7 +23,10 @@ type group struct {
 	// rows is nil without such a column.
 	rows           []int
 	starts, slopes []expr.Value
-	doses          []ode.Dose
+	doses          []dose
+	routes         []route
+	delays         []delay
+	resets         []loweredReset
 	// forcings are in the order of their symbols.
 	forcings []forcing
 }
@@ -130,9 +132,9 @@ func (l *loader) groupColumn(f field, n *expr.Node) (c *column, err error) {
 	return c, err
 }
 
-// equationScope adds the time, the states and the forcings.
-func (l *loader) equationScope(g *group, f field) scope {
-	spec, graph, within := l.ode, &l.names.graph, l.groupScope(g, f, "an equation")
+// timeScope adds the time, the states and the forcings, now and earlier.
+func (l *loader) timeScope(g *group, f field, place string) scope {
+	spec, graph, within := l.ode, &l.names.graph, l.groupScope(g, f, place)
 	within.allowed, within.localNames = "states, t, "+within.allowed, append(within.localNames, timeName)
 	ofGroup := within.local
 	within.local = func(name *expr.Node) (expr.Term, error) {
@@ -146,7 +148,19 @@ func (l *loader) equationScope(g *group, f field) scope {
 		case ofGroup != nil:
 			return ofGroup(name)
 		case s == nil && l.data.has(name.Word):
-			return expr.Term{}, name.Errorf(`%s is a column, which an equation may use only through "group" or "inputs"`, name.Quoted())
+			return expr.Term{}, name.Errorf(`%s is a column, which %s may use only through "group" or "inputs"`, name.Quoted(), place)
+		}
+		return expr.Term{}, nil
+	}
+	within.special = func(n *expr.Node) (expr.Term, error) {
+		switch {
+		case spec.delayable(n) != nil:
+			place, err := l.addDelay(g, n, within)
+			return expr.Scalar(graph.Inner(spec.present() + place)), err
+		case n.Kind == expr.Call && l.names.isA(n.Word, intermediateRole) && len(n.Args) == 1 && slices.Contains(formula{tree: n}.mentions(), timeName):
+			return expr.Term{}, n.Errorf("only a state or an input can be delayed, and not the intermediate in %s; delay the states in its formula instead", n.Quoted())
+		case ofGroup != nil:
+			return ofGroup(n)
 		}
 		return expr.Term{}, nil
 	}
@@ -164,15 +178,19 @@ func (l *loader) lowerEquations() (err error) {
 				return spec.initial[i].errorf("the initial value %s is not a finite number", spec.initial[i].tree.Quoted())
 			}
 		}
-		if g.slopes, err = l.equationScope(g, spec.field).scalars(formulasOf(spec.states)...); err != nil {
+		if g.slopes, err = l.timeScope(g, spec.field, "an equation").scalars(formulasOf(spec.states)...); err != nil {
 			return err
 		}
+		if err := l.lowerResets(g); err != nil {
+			return err
+		}
+		spec.hasDelays = spec.hasDelays || len(g.delays) > 0
 		if !graph.TestsInstant(graph.Inner(0), g.slopes...) {
 			continue
 		}
 		s := spec.states[slices.IndexFunc(g.slopes, func(v expr.Value) bool { return graph.TestsInstant(graph.Inner(0), v) })]
 		return s.errorf(`the equation of %s compares the time by == or !=, which changes nothing, since an instant has no length; `+
-			`to add an amount at a time, use "doses"`, input.Quote(s.name))
+			`to add an amount at a time, use "doses" or "when"`, input.Quote(s.name))
 	}
 	return nil
 }

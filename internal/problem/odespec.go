@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/knothe-maps/knothe/internal/expr"
 	"github.com/knothe-maps/knothe/internal/input"
@@ -15,7 +16,7 @@ import (
 const maxStates, maxIntermediates = 2000, 10_000
 
 // odeSpec is the ode section. In its equations the inner input 0 is the time, and
-// the states and the forcings follow.
+// the states, the forcings and a group's delays follow.
 type odeSpec struct {
 	field
 	keys        map[string]field
@@ -29,6 +30,11 @@ type odeSpec struct {
 	groupColumn string
 	groups      []*group
 	tests       map[*expr.Node]*column
+	resets      []reset
+	// routeTerms holds the lags and shares of doses.
+	routeTerms []formula
+	// hasDelays says that an equation or a reset has one.
+	hasDelays bool
 }
 
 // declareODE reads as much of the section as it can before names are resolved.
@@ -131,7 +137,7 @@ func (l *loader) resolveODE() (err error) {
 		return err
 	}
 	l.problem.start = spec.start
-	for _, step := range []func() error{l.readGroups, l.readDoses, l.readForcings, l.lowerEquations} {
+	for _, step := range []func() error{l.readGroups, l.readDoses, l.readForcings, l.readResets, l.lowerEquations} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -156,14 +162,20 @@ func (spec *odeSpec) tolerance(key string, least, most float64) (float64, error)
 // readTimes leaves end at NaN if neither the section nor the data gives one.
 func (spec *odeSpec) readTimes(data *dataset) (err error) {
 	start, end := spec.keys["start"], spec.keys["end"]
-	if start.given() && table.IsDate(start.node.Value) {
+	switch {
+	case !start.given():
+	case table.IsDate(start.node.Value):
 		spec.startDate = start.node.Value
-	} else if spec.start, err = spec.names.number(start); err != nil {
-		return err
+	case slices.Contains([]string{"-inf", "-.inf", "-infinity", "-∞"}, strings.ToLower(start.node.Value)):
+		spec.start = math.Inf(-1)
+	default:
+		if spec.start, err = spec.names.number(start); err != nil {
+			return err
+		}
 	}
 	spec.end = math.NaN()
 	if data != nil {
-		if data.time, err = data.column(cmp.Or(spec.keys["time"], spec.field), spec.timeColumn, spec.startDate); err != nil {
+		if data.time, err = spec.readTimeColumn(data); err != nil {
 			return err
 		}
 		if times := spec.distinctTimes(data); len(times) > 0 {
@@ -176,15 +188,31 @@ func (spec *odeSpec) readTimes(data *dataset) (err error) {
 	case table.IsDate(end.node.Value):
 		return end.mismatch("a number of days from the start")
 	}
-	if spec.end, err = spec.names.number(end); err == nil && spec.end <= spec.start {
-		return end.mismatch(fmt.Sprintf("a time after the start, %g", spec.start))
+	if spec.end, err = spec.names.number(end); err == nil && spec.end <= spec.firstTime() {
+		return end.mismatch(fmt.Sprintf("a time after the start, %g", spec.firstTime()))
 	}
 	return err
 }
 
-// distinctTimes returns the data's times from the start on, in order.
+// readTimeColumn allows the times inf and -inf, which stand for steady states.
+func (spec *odeSpec) readTimeColumn(data *dataset) (*column, error) {
+	return data.read(cmp.Or(spec.keys["time"], spec.field), spec.timeColumn, func(index int) ([]float64, []table.Limit, error) {
+		times, err := data.EndlessTimes(index, spec.startDate)
+		return times, nil, err
+	})
+}
+
+// firstTime is the start, or the time at which a steady state before it ends.
+func (spec *odeSpec) firstTime() float64 {
+	if finite(spec.start) {
+		return spec.start
+	}
+	return 0
+}
+
+// distinctTimes returns the data's finite times from the start on, in order.
 func (spec *odeSpec) distinctTimes(data *dataset) []float64 {
-	times := slices.DeleteFunc(slices.Clone(data.time.values), func(t float64) bool { return !(t >= spec.start) })
+	times := slices.DeleteFunc(slices.Clone(data.time.values), func(t float64) bool { return t < spec.start || !finite(t) })
 	slices.Sort(times)
 	return slices.Compact(times)
 }

@@ -7,17 +7,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/knothe-maps/knothe/internal/expr"
 	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/internal/input"
-	"github.com/knothe-maps/knothe/internal/ode"
 )
 
-const (
-	amountColumn = "amount"
-
-	linear, previous, next = "linear", "previous", "next"
-)
+const linear, previous, next = "linear", "previous", "next"
 
 // A forcing is a column as a function of time. It is constant beyond the ends.
 type forcing struct {
@@ -40,10 +34,12 @@ func (f *forcing) at(t float64) float64 {
 	}
 }
 
-// tabulatedTimes are where the solver must stop.
+// tabulatedTimes are where the solver must stop, whatever the parameters.
 func (g *group) tabulatedTimes() (times []float64) {
-	for _, dose := range g.doses {
-		times = append(times, dose.Time)
+	for _, d := range g.doses {
+		if d.route == 0 {
+			times = append(times, d.Time)
+		}
 	}
 	for _, f := range g.forcings {
 		times = append(times, f.times...)
@@ -159,53 +155,6 @@ func (l *loader) noteSharedTable(d *dataset) {
 	}
 }
 
-// noteUndosed remarks on the groups that no table of doses mentions. They may be controls, or slips.
-func (l *loader) noteUndosed() {
-	var undosed []string
-	for _, g := range l.ode.groups {
-		if len(g.doses) == 0 && g.rows != nil {
-			undosed = append(undosed, fmt.Sprintf("%s (line %d)", input.Quote(g.label), l.data.Line(g.rows[0])))
-		}
-	}
-	switch {
-	case len(undosed) > 0:
-		l.notef("%s has rows of %s, to which no dose is given; if that is meant, list a dose of 0", l.data.Path(), human.List(undosed))
-	case len(l.ode.groups[0].doses) == 0:
-		l.notef("no dose is given: the column %q is empty", amountColumn)
-	}
-}
-
-func (l *loader) readDoses() error {
-	spec := l.ode
-	entries, err := spec.keys["doses"].entries()
-	if err != nil {
-		return err
-	}
-	for _, f := range entries {
-		s := spec.state(f.key)
-		if s == nil {
-			return f.errorf("%s gets doses, but is no state%s", input.Quote(f.key), expr.Suggest(f.key, spec.stateNames()))
-		}
-		t, err := l.readTimeTable(f, amountColumn)
-		if err != nil {
-			return err
-		}
-		for i, g := range spec.groups {
-			for _, row := range t.rows[i] {
-				if err := spec.checkTime(t.dataset, row); err != nil {
-					return err
-				}
-				g.doses = append(g.doses, ode.Dose{Time: t.time.values[row], Amount: t.value.values[row], State: s.index})
-			}
-			slices.SortStableFunc(g.doses, func(a, b ode.Dose) int { return cmp.Compare(a.Time, b.Time) })
-		}
-	}
-	if len(entries) > 0 {
-		l.noteUndosed()
-	}
-	return nil
-}
-
 func (l *loader) readForcings() error {
 	for _, s := range l.names.byRole[forcingRole] {
 		t, err := l.readTimeTable(s.field, s.name, "between")
@@ -223,7 +172,7 @@ func (l *loader) readForcings() error {
 			} else if len(f.times) == 0 {
 				return s.errorf("%s has no value of %s%s", t.Path(), input.Quote(s.name), l.inGroup(g))
 			}
-			if f.times[0] > l.ode.start && between != next || f.times[len(f.times)-1] < l.lastTime(g) && between != previous {
+			if f.times[0] > l.ode.firstTime() && between != next || f.times[len(f.times)-1] < l.lastTime(g) && between != previous {
 				l.notef("%s does not cover the whole solve, so %s keeps its first value before its rows, and its last after them", t.Path(), input.Quote(s.name))
 			}
 			g.forcings = append(g.forcings, f)
@@ -240,12 +189,18 @@ func (l *loader) inGroup(g *group) string {
 	return fmt.Sprintf(" in the group %s, which line %d of %s names", input.Quote(g.label), l.data.Line(g.rows[0]), l.data.Path())
 }
 
+// lastTime is the last finite one at which the group is needed.
 func (l *loader) lastTime(g *group) float64 {
 	if g.rows == nil {
 		return l.ode.end
 	}
-	last := slices.MaxFunc(g.rows, func(a, b int) int { return cmp.Compare(l.data.time.values[a], l.data.time.values[b]) })
-	return l.data.time.values[last]
+	last := math.Inf(-1)
+	for _, row := range g.rows {
+		if t := l.data.time.values[row]; finite(t) {
+			last = max(last, t)
+		}
+	}
+	return last
 }
 
 func (t timeTable) forcing(rows []int, between string) (forcing, error) {

@@ -94,10 +94,8 @@ func (l *loader) shiftedTimes(f field, call *expr.Node) ([]float64, error) {
 	times, err := l.inRows(f, call.Args[0], "a time")
 	for row, t := range times {
 		// 0.3 - 0.1 - 0.2 is the start.
-		if math.Abs(t-l.ode.start) < 1e-12*math.Abs(l.data.time.values[row]) {
+		if own := l.data.time.values[row]; finite(own) && math.Abs(t-l.ode.start) < 1e-12*math.Abs(own) {
 			times[row] = l.ode.start
-		} else if !finite(t) {
-			times[row] = math.NaN()
 		}
 	}
 	return times, err

@@ -40,7 +40,7 @@ func (r *rowScope) add(in rowInput) expr.Value {
 }
 
 func (r *rowScope) lower(n *expr.Node) (expr.Term, error) {
-	if n.Kind == expr.Call && r.binder.ode.state(n.Word) == nil {
+	if n.Kind == expr.Call && r.binder.ode.state(n.Word) == nil && !r.binder.isDelayedInRows(r.observation.field, n) {
 		return expr.Term{}, nil
 	}
 	text := n.Canonical()
@@ -60,6 +60,8 @@ func (r *rowScope) input(n *expr.Node) (in rowInput, err error) {
 	switch state := b.ode.state(n.Word); {
 	case n.Kind == expr.Index && b.usesRows(n.Args[1]):
 		return r.element(n)
+	case b.isDelayedInRows(o.field, n):
+		return b.delayedInput(o.field, n)
 	case n.Kind == expr.Call:
 		times, err := b.shiftedTimes(o.field, n)
 		if err != nil {

@@ -111,7 +111,7 @@ func (s scope) Special(call *expr.Node) (expr.Term, error) {
 	switch symbol := s.names.symbols[call.Word]; {
 	case call.Kind != expr.Call, slices.Contains(expr.Functions(), call.Word):
 	case symbol != nil && symbol.role == stateRole:
-		return expr.Term{}, call.Errorf("only observations, derived, event and log_likelihood may ask for a state at a time, as %s does", call.Quoted())
+		return expr.Term{}, call.Errorf("%s cannot ask for a state at a time, as %s does", s.place, call.Quoted())
 	case symbol != nil:
 		return expr.Term{}, call.Errorf("the %s %s is no function in %s; write a product with *, and an element with [1]",
 			symbol.role, input.Quote(call.Word), call.Quoted())

@@ -138,6 +138,9 @@ func (t *target) stateInRows(name *expr.Node, s *symbol) (expr.Term, error) {
 // callODE knows I(5), and the max and min over time of an expression of states.
 func (t *target) callODE(call *expr.Node) (expr.Term, error) {
 	spec := t.loader.ode
+	if t.loader.data != nil && !t.event && !t.isOutcome && t.loader.isDelayedInRows(t.field, call) {
+		return t.delayed(call)
+	}
 	if s := spec.state(call.Word); s != nil {
 		if len(call.Args) != 1 {
 			return expr.Term{}, call.Errorf("%s needs one argument, the time", call.Quoted())
@@ -145,7 +148,7 @@ func (t *target) callODE(call *expr.Node) (expr.Term, error) {
 		if t.loader.usesRows(call.Args[0]) && !t.event && !t.isOutcome {
 			return t.shiftedState(call, s)
 		}
-		time, err := spec.names.constant(call.Args[0], "a time")
+		time, err := spec.constantTime(call.Args[0])
 		err = cmp.Or(err, spec.checkSingle(call))
 		if err == nil && time < spec.start {
 			err = call.Errorf("%s lies before the ODE's start, %g", call.Quoted(), spec.start)
@@ -159,8 +162,31 @@ func (t *target) callODE(call *expr.Node) (expr.Term, error) {
 	if math.IsNaN(spec.end) {
 		return expr.Term{}, call.Errorf(`%s needs a last time: add "end" under "ode", or data with a time column`, call.Quoted())
 	}
-	watched, err := spec.names.graph.LowerScalar(call.Args[0], t.loader.equationScope(spec.groups[0], t.field))
+	watched, err := spec.names.graph.LowerScalar(call.Args[0], t.loader.timeScope(spec.groups[0], t.field, "an extreme over time"))
 	return expr.Scalar(t.input(probe{sign: sign, watched: watched})), cmp.Or(err, spec.checkSingle(call))
+}
+
+// constantTime may be inf or -inf.
+func (spec *odeSpec) constantTime(tree *expr.Node) (float64, error) {
+	if v, err := spec.names.graph.LowerScalar(tree, spec.names.constantScope("a time")); err == nil {
+		if time, _ := spec.names.graph.Known(v); math.IsInf(time, 0) {
+			return time, nil
+		}
+	}
+	return spec.names.constant(tree, "a time")
+}
+
+// delayed returns a call such as I(t - tau) in each row.
+func (t *target) delayed(call *expr.Node) (expr.Term, error) {
+	probes, err := t.loader.delayProbes(t.field, call)
+	term := expr.Term{Vector: true}
+	for row, p := range probes {
+		if err := t.loader.ode.checkTime(t.loader.data, row); err != nil {
+			return term, err
+		}
+		term.Values = append(term.Values, t.input(p))
+	}
+	return term, err
 }
 
 // shiftedState returns a state at a time that each row gives, as in C(t - 7).
