@@ -105,6 +105,11 @@ func (b *binder) checkRows(o *observation, values []expr.Value) error {
 		outer, inner := b.names.graph.Inputs(v)
 		free[k] = len(outer) > 0 || slices.ContainsFunc(inner, func(i int) bool { return o.inputs[i].column == nil })
 	}
+	for _, k := range o.law.pointPlaces() {
+		if arg := o.law.args[k]; free[k] {
+			return arg.Errorf("%s stands for a point mass, so it cannot depend on the parameters or the model; give it a distribution, like normal(%s, sd)", arg.Quoted(), arg.Text)
+		}
+	}
 	m, predictions := o.program.Machine(), make([]float64, b.size())
 	m.Bind(make([]float64, len(b.problem.Parameters.priors)))
 	for _, row := range o.observed {
@@ -133,7 +138,7 @@ func supportHint(l *law) string {
 	switch {
 	case l.name == "binomial":
 		return "; a count is a whole number from 0 to n"
-	case l.counts:
+	case l.contains(func(part *law) bool { return part.counts }):
 		return "; a count is a whole number, 0 or more"
 	}
 	return "; correct the cell, leave it empty, or choose another distribution"

@@ -19,6 +19,8 @@ func (o *observation) threshold(row int) (value, side float64) {
 		value = math.Ceil(value) - 1
 	} else if o.law.counts {
 		value = math.Floor(value)
+	} else if o.law.isLumpy() && (limit == table.Below || limit == table.AtLeast) {
+		value = math.Nextafter(value, math.Inf(-1))
 	}
 	if limit == table.Below || limit == table.AtMost {
 		return value, 1
@@ -39,7 +41,7 @@ func (o *observation) isPossible(d dist.Distribution, row int) bool {
 	value, side := o.threshold(row)
 	switch lo, hi := d.Support(); side {
 	case 1:
-		return value > lo || value == lo && o.law.counts
+		return value > lo || value == lo && o.law.isLumpy()
 	case -1:
 		return value < hi
 	}

@@ -1,6 +1,7 @@
 package problem
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -54,7 +55,7 @@ var families = map[string]family{
 }
 
 func distributionNames() []string {
-	return append(slices.Sorted(maps.Keys(families)), truncatedName, multiNormalName, maternName, dirichletName, integerName, ar1Name, oneSidedName)
+	return append(slices.Sorted(maps.Keys(families)), truncatedName, mixtureName, multiNormalName, maternName, dirichletName, integerName, ar1Name, oneSidedName)
 }
 
 // A law is a distribution whose arguments are still expressions.
@@ -64,10 +65,14 @@ type law struct {
 	truncated bool
 	// args holds the family's arguments, then the bounds if there are any.
 	args []*expr.Node
+	// parts is nil unless the law is a mixture.
+	parts []*law
 }
 
-// arguments holds the values of a law's args.
-type arguments [5]float64
+const mostArguments = 14
+
+// arguments holds the values of a law's args. A family reads three, however few it has.
+type arguments [mostArguments + 2]float64
 
 func parseLaw(call *expr.Node) (*law, error) {
 	f, known := families[call.Word]
@@ -76,6 +81,8 @@ func parseLaw(call *expr.Node) (*law, error) {
 		return nil, call.Errorf("expected a distribution, such as normal(0, 1), but found %s", call.Quoted())
 	case call.Word == truncatedName:
 		return parseTruncated(call)
+	case call.Word == mixtureName:
+		return parseMixture(call)
 	case call.Word == ar1Name, call.Word == oneSidedName:
 		return nil, call.Errorf("%s can only be the whole distribution of an observed column", call.Quoted())
 	case call.Word == integerName:
@@ -97,7 +104,10 @@ func distributionHint(word string) string {
 	if lower := strings.ToLower(word); strings.Contains(lower, "cens") || strings.Contains(lower, "tobit") {
 		return "; keep the plain distribution, and write a cell beyond a limit like <2 or >100"
 	}
-	return expr.Suggest(word, distributionNames())
+	if lower := strings.ToLower(word); strings.HasPrefix(lower, "zero") || strings.Contains(lower, "hurdle") || lower == "zip" || lower == "zinb" {
+		return "; write extra zeros like mixture(share, 0, poisson(mean))"
+	}
+	return cmp.Or(expr.Suggest(word, distributionNames()), "; the distributions are "+strings.Join(slices.Sorted(slices.Values(distributionNames())), ", "))
 }
 
 func parseTruncated(call *expr.Node) (*law, error) {
@@ -110,25 +120,52 @@ func parseTruncated(call *expr.Node) (*law, error) {
 	}
 	if l.truncated {
 		return nil, call.Errorf("%s truncates twice; give the tighter bounds once", call.Quoted())
+	} else if l.parts != nil {
+		return nil, call.Errorf("%s truncates a mixture; truncate each of its parts instead", call.Quoted())
 	}
 	l.truncated, l.args = true, slices.Concat(l.args, call.Args[1:])
 	l.lenient = slices.Concat(l.lenient, []float64{math.Inf(-1), math.Inf(1)})
 	return l, nil
 }
 
-func (l *law) with(args *arguments) dist.Distribution {
-	if l.truncated {
+func (l *law) with(args *arguments) dist.Distribution { return l.of(args[:]) }
+
+func (l *law) of(args []float64) dist.Distribution {
+	if l.parts != nil {
+		first, second := l.split(args)
+		return dist.Mixture(args[0], l.parts[0].of(first), l.parts[1].of(second))
+	} else if l.truncated {
 		return dist.Truncated(l.make(args[0], args[1], args[2]), args[len(l.args)-2], args[len(l.args)-1])
 	}
 	return l.make(args[0], args[1], args[2])
 }
 
+// hasOverflowed says that an argument other than a bound is infinite, and none is NaN.
+func (l *law) hasOverflowed(args []float64) bool {
+	own := args[:len(l.args)]
+	switch {
+	case slices.ContainsFunc(own, math.IsNaN):
+		return false
+	case l.parts != nil:
+		first, second := l.split(args)
+		return l.parts[0].hasOverflowed(first) || l.parts[1].hasOverflowed(second)
+	case l.truncated:
+		own = own[:len(own)-2]
+	}
+	return slices.ContainsFunc(own, notFinite)
+}
+
 // expected is the law's mean, or its centre if it has none. It needs no more arguments than that takes.
-func (l *law) expected(args *arguments) float64 {
+func (l *law) expected(args *arguments) float64 { return l.mean(args[:]) }
+
+func (l *law) mean(args []float64) float64 {
 	a, b := args[0], args[1]
-	if l.truncated {
+	if l.parts != nil {
+		first, second := l.split(args)
+		return a*l.parts[0].mean(first) + (1-a)*l.parts[1].mean(second)
+	} else if l.truncated {
 		const nodes = 64
-		d, sum := l.with(args), 0.0
+		d, sum := l.of(args), 0.0
 		for i := range nodes {
 			sum += d.FromNormal(math.Sqrt2 * math.Erfinv((2*float64(i)+1)/nodes-1))
 		}

@@ -122,8 +122,10 @@ func (o *observation) scores(m *expr.Machine, predictions []float64, rng *rand.R
 			lo, hi = min(lo, -side*math.Inf(1)), max(hi, -side*math.Inf(1))
 		case o.law.counts:
 			lo = d.ToNormal(value - 1)
+		case o.law.isLumpy():
+			lo = d.ToNormal(math.Nextafter(value, math.Inf(-1)))
 		}
-		if lo < hi {
+		if lo+1e-9 < hi {
 			hi = dist.Truncated(dist.Normal(0, 1), lo, hi).Rand(rng)
 		} else if math.IsInf(hi, 0) { // A value may lie on the very end of its support.
 			hi = 0

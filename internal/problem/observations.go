@@ -127,15 +127,10 @@ func (all *observations) explain(x, predictions []float64) string {
 		for _, row := range o.observed {
 			args := o.arguments(m, row, predictions)
 			d := o.law.with(&args)
-			own := args[:len(o.law.args)]
-			if o.law.truncated {
-				own = own[:len(own)-2]
-			}
-			overflowed := slices.ContainsFunc(own, func(a float64) bool { return math.IsInf(a, 0) }) && !slices.ContainsFunc(own, math.IsNaN)
 			switch logProb := o.logProb(d, row); {
 			case o.has(ar1Name) && !(math.Abs(args[2]) < 1):
 				return fmt.Sprintf("observation %s: ar1's rho must lie between -1 and 1, but is %g", input.Quote(o.key), args[2])
-			case d.Err() != nil && !overflowed:
+			case d.Err() != nil && !o.law.hasOverflowed(args[:]):
 				return fmt.Sprintf("observation %s in data row %d: %v", input.Quote(o.key), row+1, d.Err())
 			case d.Err() == nil && !(logProb < math.Inf(1)):
 				return fmt.Sprintf("observation %s in data row %d has the log density %g", input.Quote(o.key), row+1, logProb)

@@ -140,7 +140,9 @@ func (b *priorBuilder) addElements(s *symbol, size int) error {
 	if err != nil {
 		return err
 	}
-	if l.counts {
+	if l.parts != nil && l.isLumpy() {
+		return s.tree.Errorf("%s has a point mass or counts, but a prior must be continuous; give that part a narrow normal", s.tree.Quoted())
+	} else if l.counts {
 		return s.tree.Errorf("%s is for counts in the data; a parameter needs a continuous prior, or discrete_uniform", s.tree.Quoted())
 	}
 	terms := make([]expr.Term, len(l.args))
