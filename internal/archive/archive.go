@@ -1,6 +1,6 @@
 // Package archive knows what each run in a store was a run of. It finds the one that a command resumes,
 // or else the best one to start from, and makes sure that the simulator has not changed since.
-// docs/problem-file.md gives the rules under "Edits".
+// docs/edits.md gives the rules.
 package archive
 
 import (
@@ -23,11 +23,11 @@ type Request struct {
 	Problem *problem.Problem
 	Options infer.Options
 	// Folder is that of the run's first generation. Later ones lie inside it.
-	Folder       string
-	IsSimulation bool
+	Folder                     string
+	IsSimulation, IsPrediction bool
 	// Evaluator makes the rechecks. It is not called, and nothing is stored, if Options.Interim is set.
 	Evaluator task.Evaluator
-	// IsFresh takes nothing from other runs, and MayMixSeeds takes from those of other seeds too.
+	// IsFresh takes nothing from any run but an unfinished fresh one, and MayMixSeeds takes from those of other seeds too.
 	IsFresh, MayMixSeeds, SkipsRecheck bool
 	Imported                           *Imported
 	// Say tells the user a sentence.
@@ -49,6 +49,8 @@ type Run struct {
 	// refuted says of each lineage that failed a recheck how it did, and change is the first change that was found.
 	refuted map[string]string
 	change  string
+	// retries counts the failures that the recheck has found to need another run.
+	retries int
 	// adopted is the folder of a release that wrote no manifests.
 	adopted string
 }
@@ -71,6 +73,8 @@ func open(ctx context.Context, store artifact.Store, request Request) (r *Run, e
 	}
 	if request.IsSimulation {
 		r.manifest.Method = simulation
+	} else if request.IsPrediction {
+		r.manifest.Method = prediction
 	}
 	if request.Imported != nil {
 		if reason := whyNoReuse[r.manifest.Method]; reason != "" {
@@ -78,7 +82,7 @@ func open(ctx context.Context, store artifact.Store, request Request) (r *Run, e
 		}
 		r.manifest.RunsFile, r.manifest.HasImports = request.Imported.hash(), true
 	}
-	if r.catalogue, err = readCatalogue(ctx, store); err != nil {
+	if r.catalogue, err = readCatalogue(ctx, store, p); err != nil {
 		return nil, err
 	}
 	if err := r.adopt(ctx); err != nil {
@@ -92,7 +96,7 @@ func open(ctx context.Context, store artifact.Store, request Request) (r *Run, e
 		return nil, err
 	}
 	if r.Folder = r.manifest.Folder; r.Options.MaxEvaluations > 0 {
-		r.manifest.Rechecks += r.recheck.calls
+		r.manifest.Rechecks += r.recheck.calls + r.retries
 		r.Options.MaxEvaluations = max(1, r.Options.MaxEvaluations-r.manifest.Rechecks)
 	}
 	if err := r.offerEarlier(ctx); err != nil {
@@ -122,17 +126,23 @@ func (r *Run) adopt(ctx context.Context) error {
 func (r *Run) resume(ctx context.Context) (bool, error) {
 	wanted := r.manifest
 	generations := r.catalogue.where(func(m manifest) bool {
-		return m.Hash == wanted.Hash && m.Method == wanted.Method && wanted.hasSimulatorOf(m) && r.allowsSeedsOf(m) &&
-			(m.RunsFile == wanted.RunsFile || wanted.RunsFile == "" && !r.request.IsFresh) && (m.From == "" || !r.request.IsFresh)
+		return m.Hash == wanted.Hash && m.Method == wanted.Method && wanted.hasSimulatorOf(m) && r.allowsSeedsOf(m) && !r.catalogue.isSetAside(m) &&
+			(m.RunsFile == wanted.RunsFile || wanted.RunsFile == "" && !r.request.IsFresh) && (!r.request.IsFresh || r.Options.Interim || r.isUnfinishedFresh(m))
 	})
 	sortByInputs(generations, r.neighbours)
 	for _, m := range generations {
 		if isSame, err := r.confirm(ctx, m, true); err != nil || isSame {
 			r.manifest = m
+			r.manifest.version = manifestVersion
 			return isSame, err
 		}
 	}
 	return false, nil
+}
+
+// isUnfinishedFresh takes any run of version 1 for fresh that began from no other, as that version does not tell.
+func (r *Run) isUnfinishedFresh(m manifest) bool {
+	return !m.HasEnded && m.Folder != r.adopted && (m.IsFresh || m.version == 1 && m.From == "")
 }
 
 func (r *Run) allowsSeedsOf(m manifest) bool {
@@ -155,6 +165,13 @@ func (r *Run) begin(ctx context.Context) error {
 	if !r.request.IsFresh && m.Method == posterior {
 		if err := r.chooseEarlier(ctx); err != nil {
 			return err
+		}
+	}
+	if m.IsFresh = r.request.IsFresh; m.IsFresh {
+		for _, then := range r.catalogue.where(m.hasSimulatorOf) {
+			if then.Seed == m.Seed && then.Method == m.Method && (m.Method == posterior || then.Hash == m.Hash) && !r.catalogue.isSetAside(then) {
+				m.SetsAside = append(m.SetsAside, then.Folder)
+			}
 		}
 	}
 	if m.From == "" {

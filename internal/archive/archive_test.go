@@ -119,7 +119,7 @@ func TestTheSampleOfVersion1OpensAndDamageIsNoticed(t *testing.T) {
 		isReused         bool
 		want             error
 	}{
-		"sound": {"", "", true, nil}, "damaged": {`"order":1`, `"order":3`, false, nil}, "newer": {`"version":1`, `"version":2`, false, artifact.ErrVersion},
+		"sound": {"", "", true, nil}, "damaged": {`"order":1`, `"order":3`, false, nil}, "newer": {`"version":1`, `"version":3`, false, artifact.ErrVersion},
 	} {
 		dir := t.TempDir()
 		must(t, os.CopyFS(dir, os.DirFS("testdata/v1")))

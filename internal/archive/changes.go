@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/knothe-maps/knothe/internal/human"
+	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
@@ -21,6 +22,7 @@ const (
 	schedule   method = "schedule"
 	stochastic method = "stochastic"
 	simulation method = "simulation"
+	prediction method = "prediction"
 )
 
 var whyNoReuse = map[method]string{
@@ -28,7 +30,11 @@ var whyNoReuse = map[method]string{
 	schedule:   "a schedule prescribes its own points",
 	stochastic: "a stochastic model's runs count only as the draws that they were",
 	simulation: "a simulation needs draws of its own",
+	prediction: "a prediction needs runs at the result's draws",
 }
+
+// infers is false of the methods that only run the model.
+func (m method) infers() bool { return m != simulation && m != prediction }
 
 func methodOf(p *problem.Problem, options infer.Options) method {
 	switch {
@@ -46,27 +52,45 @@ func methodOf(p *problem.Problem, options infer.Options) method {
 func describe(p *problem.Problem, options infer.Options) manifest {
 	return manifest{
 		Input: filepath.Base(p.Path), Method: methodOf(p, options), Seed: options.Seed, Hash: p.BareRunHash(options),
-		Names: hashOf([]byte(strings.Join(p.Parameters.Names(), "\n")))[:32], Parts: p.Parts,
+		Names: hashOfNames(p), Parts: p.Parts, version: manifestVersion,
 	}
 }
 
-// simulatorChange says how the simulator's text differs from that of an earlier run, and is empty if it does not.
+func hashOfNames(p *problem.Problem) string {
+	return hashOf([]byte(strings.Join(p.Parameters.Names(), "\n")))[:32]
+}
+
+// simulatorChange says how the simulator's text or its data differ from those of an earlier run, and is empty if they do not.
 func (m manifest) simulatorChange(then manifest) string {
-	var files []string
-	for _, name := range slices.Sorted(maps.Keys(m.Sources)) {
-		if m.Sources[name] != then.Sources[name] {
-			files = append(files, name)
-		}
-	}
+	files := slices.Concat(changedFiles(m.Sources, then.Sources), changedFiles(m.FurtherSources, then.FurtherSources))
 	switch {
-	case m.Names != then.Names:
-		return "the parameters are not the same, or not in the same order"
 	case len(files) > 0:
 		return haveChanged(files)
-	case m.Simulator != then.Simulator || len(m.Sources) != len(then.Sources):
+	case then.Constraints != "" && m.Constraints != then.Constraints:
+		return "the constraints have changed"
+	case m.Simulator != then.Simulator || len(m.Sources) != len(then.Sources) || len(m.FurtherSources) != len(then.FurtherSources):
 		return "the model has changed"
-	case m.Layout != then.Layout:
-		return "the model is asked for other rows, times or columns"
+	case then.layoutChange != "":
+		return then.layoutChange
+	}
+	return dataChange(m.GivenData, then.GivenData)
+}
+
+func changedFiles(now, then map[string]string) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(now)), func(name string) bool { return now[name] == then[name] })
+}
+
+// dataChange passes over a column that has come or gone, unless the simulator names it.
+func dataChange(now, then map[string]problem.GivenColumn) string {
+	for _, name := range slices.Concat(slices.Sorted(maps.Keys(now)), slices.Sorted(maps.Keys(then))) {
+		a, isGiven := now[name]
+		b, wasGiven := then[name]
+		switch {
+		case isGiven && wasGiven && b.Hash == "":
+			return "the data's columns, which the model gets, have changed"
+		case a.Hash != b.Hash && (isGiven && wasGiven || a.IsNamed || b.IsNamed):
+			return "the data's column " + input.Quote(name) + ", which the model gets, has changed"
+		}
 	}
 	return ""
 }
@@ -86,7 +110,8 @@ func (m manifest) edits(then manifest) (parts []string) {
 		name      string
 		hasChange bool
 	}{
-		{"the priors", m.Priors != then.Priors},
+		{"parameters that the model does not get", m.Names != then.Names},
+		{"the priors", m.Priors != then.Priors && m.Names == then.Names},
 		{"the observation model", m.Observations != then.Observations},
 		{"the observed values", m.Observed != then.Observed},
 		{"the data's other columns", m.Columns != then.Columns},
@@ -106,7 +131,7 @@ func (m manifest) sortByUse(earlier []manifest, neighbours problem.Neighbours) {
 		rewritten, longer := neighbours.Changes(then.Inputs)
 		hasOtherGoal := m.Priors != then.Priors || m.Observations != then.Observations || m.Observed != then.Observed
 		faults[then.Folder] = []int{
-			oneIf(!m.hasSimulatorOf(then)), len(rewritten) + len(longer), oneIf(hasOtherGoal || !then.HasEnded), oneIf(!then.IsConverged), len(m.edits(then)),
+			oneIf(!m.hasSimulatorOf(then)), len(rewritten) + len(longer), oneIf(hasOtherGoal || !then.HasEnded), oneIf(!then.IsConverged), oneIf(m.Names != then.Names), len(m.edits(then)),
 		}
 	}
 	slices.SortStableFunc(earlier, func(a, b manifest) int { return slices.Compare(faults[a.Folder], faults[b.Folder]) })

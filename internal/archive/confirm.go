@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/pkg/artifact"
@@ -42,7 +44,7 @@ func (r *Run) changeSince(ctx context.Context, then manifest, isResumed bool) (s
 	if p.IsStochastic && !hasDoubts {
 		return "", nil
 	}
-	sample, isRounded, err := r.sampleFor(ctx, then)
+	rounds, sample, isRounded, err := r.sampleFor(ctx, then)
 	if err != nil {
 		return "", err
 	}
@@ -50,11 +52,17 @@ func (r *Run) changeSince(ctx context.Context, then manifest, isResumed bool) (s
 	if err != nil {
 		return "", err
 	}
-	if obstacle != "" || len(sample) == 0 {
+	var failures storedFailures
+	if obstacle == "" && !p.IsStochastic && !r.Options.RetryFailed {
+		if failures, err = failuresOf(rounds, p); err != nil {
+			return "", err
+		}
+	}
+	if obstacle != "" || len(sample)+len(failures.sample) == 0 {
 		return r.changeInFiles(then, obstacle), nil
 	}
 	calls := r.recheck.calls
-	first, err := r.recheck.run(ctx, sample)
+	first, err := r.recheck.run(ctx, slices.Concat(sample, failures.sample))
 	if err != nil {
 		return "", err
 	}
@@ -74,42 +82,57 @@ func (r *Run) changeSince(ctx context.Context, then manifest, isResumed bool) (s
 	case found.differs:
 		return "the simulator has changed, though none of its files shows it: " + found.detail, nil
 	}
+	if repeated := first[len(sample):]; slices.ContainsFunc(repeated, hasWorked) {
+		return "", r.retry(ctx, then, isResumed, failures.count, failures.sample[slices.IndexFunc(repeated, hasWorked)].Failure)
+	}
 	r.request.Say("Rechecked the stored runs with %s of the simulator: it answers as before.", human.Count(r.recheck.calls-calls, "call"))
 	return "", nil
 }
 
 // sampleFor falls back on the run that a generation was about to copy.
-func (r *Run) sampleFor(ctx context.Context, m manifest) (sample []infer.Point, isRounded bool, err error) {
-	sample, isReused, err := sampleOf(ctx, artifact.WithPrefix(r.catalogue.store, m.Folder), r.request.Problem)
-	if err == nil && len(sample) == 0 && m.From != "" && !m.IsStale {
-		sample, _, err = sampleOf(ctx, artifact.WithPrefix(r.catalogue.store, m.From), r.request.Problem)
+func (r *Run) sampleFor(ctx context.Context, m manifest) (rounds []round, sample []infer.Point, isRounded bool, err error) {
+	if rounds, err = r.catalogue.rounds(ctx, m, r.request.Problem); err != nil {
+		return nil, nil, false, err
+	}
+	sample, isReused, err := sampleOf(rounds, r.request.Problem)
+	if from, isKnown := r.catalogue.find(m.From); err == nil && len(sample) == 0 && isKnown && !m.IsStale && from.layoutChange == "" {
+		rounds, sample, _, err = r.sampleFor(ctx, from)
 		isReused = true
 	}
-	return sample, isReused && m.HasImports, err
+	return rounds, sample, isReused && m.HasImports, err
 }
 
 // obstacle says why there can be no recheck, and is empty if there can. Its calls count against a cap,
 // so it would change the end of an interrupted run that reaches one.
 func (r *Run) obstacle(ctx context.Context, then manifest, isResumed, hasDoubts bool) (string, error) {
-	room, needed := r.Options.MaxEvaluations-r.recheck.calls, 2*sampleSize
-	switch {
-	case r.request.SkipsRecheck:
+	if r.request.SkipsRecheck {
 		return "--no-recheck is given", nil
-	case r.Options.MaxEvaluations == 0:
-		return "", nil
-	case isResumed:
-		spent, err := countOwn(ctx, artifact.WithPrefix(r.catalogue.store, then.Folder))
-		if err != nil {
-			return "", err
-		}
-		if room -= spent + then.Rechecks; !then.HasEnded && !hasDoubts {
-			needed = max(needed, ampleRoom*r.Options.ESS)
-		}
+	}
+	room, err := r.room(ctx, then, isResumed)
+	if err != nil {
+		return "", err
+	}
+	needed := 2*sampleSize + mostFailuresRepeated
+	if isResumed && !then.HasEnded && !hasDoubts {
+		needed = max(needed, ampleRoom*r.Options.ESS)
 	}
 	if room <= needed {
 		return "the cap on evaluations leaves no room for that", nil
 	}
 	return "", nil
+}
+
+// room returns the calls that the cap still allows.
+func (r *Run) room(ctx context.Context, then manifest, isResumed bool) (int, error) {
+	if r.Options.MaxEvaluations == 0 {
+		return math.MaxInt, nil
+	}
+	room := r.Options.MaxEvaluations - r.recheck.calls
+	if !isResumed {
+		return room, nil
+	}
+	spent, err := countOwn(ctx, artifact.WithPrefix(r.catalogue.store, then.Folder))
+	return room - spent - then.Rechecks, err
 }
 
 // changeInFiles judges without calls. Only a run that has ended knows its inputs from its outputs.

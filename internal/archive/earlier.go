@@ -3,7 +3,6 @@ package archive
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"strings"
 
@@ -14,7 +13,7 @@ import (
 func (r *Run) chooseEarlier(ctx context.Context) error {
 	m := &r.manifest
 	earlier := r.catalogue.where(func(then manifest) bool {
-		return then.Method == posterior && then.Names == m.Names && r.allowsSeedsOf(then)
+		return then.Method == posterior && (then.Names == m.Names || m.hasSimulatorOf(then)) && r.allowsSeedsOf(then) && !r.catalogue.isSetAside(then)
 	})
 	m.sortByUse(earlier, r.neighbours)
 	var best manifest
@@ -24,7 +23,7 @@ func (r *Run) chooseEarlier(ctx context.Context) error {
 		} else if !isUsable {
 			continue
 		}
-		if best.Folder == "" {
+		if best.Folder == "" && then.Names == m.Names {
 			best = then
 		}
 		if r.change = cmp.Or(r.change, m.simulatorChange(then)); !m.hasSimulatorOf(then) {
@@ -45,8 +44,8 @@ func (r *Run) chooseEarlier(ctx context.Context) error {
 
 // isUsable is false of a run that was deleted, or whose prior is lost.
 func (r *Run) isUsable(ctx context.Context, then manifest) (bool, error) {
-	if then.Priors != r.manifest.Priors {
-		if _, err := r.catalogue.prior(ctx, then.Prior); errors.Is(err, artifact.ErrDamaged) || errors.Is(err, artifact.ErrNotFound) {
+	if then.Priors != r.manifest.Priors && then.parameters == nil {
+		if _, err := r.catalogue.prior(ctx, then.Prior); isLost(err) {
 			slog.WarnContext(ctx, "an earlier run cannot be reused without its prior", "cause", err)
 			return false, nil
 		}
@@ -60,10 +59,14 @@ func (r *Run) reuse(ctx context.Context, then manifest) error {
 	m.HasImports, m.HasOtherSeeds = m.HasImports || then.HasImports, then.HasOtherSeeds || then.Seed != m.Seed
 	edits := cmp.Or(strings.Join(m.edits(then), ", "), "nothing that bears on the posterior")
 	r.request.Say("Changed since %s: %s. The model is the same, so its runs are reused.", then.Folder, edits)
-	if m.Observations == then.Observations && m.Observed == then.Observed {
+	if m.Observations == then.Observations && m.Observed == then.Observed || r.Options.RetryFailed {
 		return nil
 	}
-	isInDoubt, err := hasScoringFailures(ctx, artifact.WithPrefix(r.catalogue.store, then.Folder))
+	rounds, err := r.catalogue.rounds(ctx, then, r.request.Problem)
+	if err != nil {
+		return err
+	}
+	isInDoubt, err := hasScoringFailures(rounds)
 	if isInDoubt {
 		r.Options.RetryFailed = true
 		r.request.Say("Its failures are run again, since the old observations caused some.")
@@ -75,9 +78,9 @@ func (r *Run) reuse(ctx context.Context, then manifest) error {
 func (r *Run) explainNoReuse() {
 	m := r.manifest
 	related := r.catalogue.where(func(then manifest) bool {
-		return then.Method != simulation && (then.Input == m.Input || m.hasSimulatorOf(then))
+		return then.Method.infers() && (then.Input == m.Input || m.hasSimulatorOf(then))
 	})
-	if len(related) == 0 || m.Method == simulation && r.change == "" {
+	if len(related) == 0 || !m.Method.infers() && r.change == "" {
 		return
 	}
 	then := related[0]
@@ -111,9 +114,11 @@ func (r *Run) offerEarlier(ctx context.Context) error {
 	if !isKnown {
 		return nil
 	}
-	if then.Priors != r.manifest.Priors {
+	if then.parameters != nil {
+		earlier.Prior = then.parameters
+	} else if then.Priors != r.manifest.Priors || then.Names != r.manifest.Names {
 		prior, err := r.catalogue.prior(ctx, then.Prior)
-		if errors.Is(err, artifact.ErrDamaged) || errors.Is(err, artifact.ErrNotFound) {
+		if isLost(err) {
 			return nil // The run is being resumed, and has taken what it needs.
 		} else if err != nil {
 			return err

@@ -6,6 +6,7 @@ import (
 	"hash/maphash"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/pkg/artifact"
@@ -14,36 +15,43 @@ import (
 
 // Export visits each point at which the problem's model has been run, under any prior, data or seed:
 // first the successes in their order, and then the failures. It runs nothing. The remark, if there
-// is one, says why runs are missing or may be stale.
+// is one, says why runs are missing or may be stale. A parameter that a run lacked is NaN.
 func Export(ctx context.Context, store artifact.Store, p *problem.Problem, visit func(infer.StoredRun)) (remark string, err error) {
-	c, err := readCatalogue(ctx, store)
+	c, err := readCatalogue(ctx, store, p)
 	if err != nil {
 		return "", err
 	}
 	folders, remark := c.foldersOf(p)
 	seen := newPointSet()
 	var failures []infer.StoredRun
+	// A run that was reused under other values of the parameters that the model does not get is still one run.
+	inputs := p.ModelInputs()
+	isNew := func(x []float64) bool { return seen.add(x, inputs) }
 	for _, folder := range folders {
 		rounds, err := infer.Stored(ctx, artifact.WithPrefix(store, folder))
 		if err != nil {
 			return "", err
 		}
+		m, _ := c.find(folder)
+		translate := m.translator(p)
 		for _, runs := range rounds {
 			for run, err := range runs {
-				switch {
-				case err != nil:
+				if err != nil {
 					return "", err
-				case slices.ContainsFunc(run.X, math.IsNaN):
+				} else if slices.ContainsFunc(run.X, math.IsNaN) {
+					continue
+				}
+				switch run.X = translate(run.X); {
 				case run.Failure != "":
 					failures = append(failures, run)
-				case seen.add(run.X) || p.IsStochastic:
+				case isNew(run.X) || p.IsStochastic:
 					visit(run)
 				}
 			}
 		}
 	}
 	for _, run := range failures {
-		if seen.add(run.X) {
+		if isNew(run.X) {
 			visit(run)
 		}
 	}
@@ -76,12 +84,20 @@ func (c *catalogue) foldersOf(p *problem.Problem) (folders []string, remark stri
 	case !hasSameData(alike[0]):
 		remark = "Since these runs, the data have changed. They are stale if the simulator uses those cells."
 	}
+	var setAside []string
 	for _, m := range slices.Backward(c.manifests) {
-		if m.Lineage == alike[0].Lineage {
+		switch {
+		case m.Lineage != alike[0].Lineage || m.layoutChange != "":
+		case c.isSetAside(m):
+			setAside = append(setAside, m.Folder)
+		default:
 			folders = append(folders, m.Folder)
 		}
 	}
-	return folders, remark
+	if len(setAside) > 0 {
+		remark = strings.TrimSpace(remark + " The last rows may be from before --fresh. They are stale if the simulator had changed by then.")
+	}
+	return append(folders, setAside...), remark
 }
 
 // A pointSet takes 16 bytes for a point of any size.
@@ -94,14 +110,14 @@ func newPointSet() pointSet {
 	return pointSet{seeds: [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}, hashes: map[[2]uint64]struct{}{}}
 }
 
-// add reports whether x is new.
-func (s pointSet) add(x []float64) bool {
+// add reports whether x is new, as far as its values at some places go.
+func (s pointSet) add(x []float64, places []int) bool {
 	var key [2]uint64
 	for k, seed := range s.seeds {
 		var hash maphash.Hash
 		hash.SetSeed(seed)
-		for _, value := range x {
-			maphash.WriteComparable(&hash, value)
+		for _, place := range places {
+			maphash.WriteComparable(&hash, x[place])
 		}
 		key[k] = hash.Sum64()
 	}

@@ -27,8 +27,11 @@ const (
 	priorsPrefix    = "archive/priors/"
 
 	manifestFormat, priorFormat = "knothe-manifest", "knothe-prior"
-	formatVersion               = 1
+	// Version 2 of a manifest knows more of the simulator, and its run may refer to another's objects.
+	manifestVersion, priorVersion = 2, 1
 )
+
+var newestVersions = map[string]int{manifestFormat: manifestVersion, priorFormat: priorVersion}
 
 // A manifest says what a run's folder holds. docs/formats.md describes the fields.
 type manifest struct {
@@ -51,6 +54,9 @@ type manifest struct {
 	From     string `json:"from,omitempty"`
 	IsStale  bool   `json:"stale,omitempty"`
 	RunsFile string `json:"runs_file,omitempty"`
+	// IsFresh says that --fresh began the run, in place of those in the folders that it SetsAside.
+	IsFresh   bool     `json:"fresh,omitempty"`
+	SetsAside []string `json:"sets_aside,omitempty"`
 	// These two pass to the runs that start from this one.
 	HasImports    bool `json:"imports,omitempty"`
 	HasOtherSeeds bool `json:"other_seeds,omitempty"`
@@ -59,6 +65,13 @@ type manifest struct {
 	Rechecks    int  `json:"rechecks,omitempty"`
 	HasEnded    bool `json:"ended,omitempty"`
 	IsConverged bool `json:"converged,omitempty"`
+
+	// version is the one in which it was read.
+	version int
+	// layoutChange says how today's model takes or returns other values, and is empty if it does not.
+	layoutChange string
+	// parameters is nil if they have today's names.
+	parameters *problem.Parameters
 }
 
 // envelope is the frame of map.json too.
@@ -76,23 +89,23 @@ func seal[T manifest | *problem.Parameters](format string, value T) ([]byte, err
 	if err != nil {
 		return nil, err
 	}
-	return json.Marshal(envelope{Format: format, Version: formatVersion, SHA256: hashOf(content), Content: content})
+	return json.Marshal(envelope{Format: format, Version: newestVersions[format], SHA256: hashOf(content), Content: content})
 }
 
-func unseal(ctx context.Context, store artifact.Store, key, format string) ([]byte, error) {
+func unseal(ctx context.Context, store artifact.Store, key, format string) (content []byte, version int, err error) {
 	data, err := store.Get(ctx, key)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	var e envelope
-	var content bytes.Buffer
+	var compact bytes.Buffer
 	switch {
-	case json.Unmarshal(data, &e) != nil, e.Format != format, json.Compact(&content, e.Content) != nil, hashOf(content.Bytes()) != e.SHA256:
-		return nil, fmt.Errorf("stored object %s: %w", key, artifact.ErrDamaged)
-	case e.Version > formatVersion:
-		return nil, fmt.Errorf("stored object %s: %w: install a newer release", key, artifact.ErrVersion)
+	case json.Unmarshal(data, &e) != nil, e.Format != format, json.Compact(&compact, e.Content) != nil, hashOf(compact.Bytes()) != e.SHA256:
+		return nil, 0, fmt.Errorf("stored object %s: %w", key, artifact.ErrDamaged)
+	case e.Version > newestVersions[format]:
+		return nil, 0, fmt.Errorf("stored object %s: %w: install a newer release", key, artifact.ErrVersion)
 	}
-	return content.Bytes(), nil
+	return compact.Bytes(), e.Version, nil
 }
 
 // A catalogue has the newest manifest of each folder in a store.
@@ -108,7 +121,8 @@ func manifestKey(folder string, revision int) string {
 	return fmt.Sprintf("%s%s/%06d.json", manifestsPrefix, folder, revision)
 }
 
-func readCatalogue(ctx context.Context, store artifact.Store) (*catalogue, error) {
+// readCatalogue returns the manifests as they stand to a problem.
+func readCatalogue(ctx context.Context, store artifact.Store, p *problem.Problem) (*catalogue, error) {
 	const parallelReads = 16
 	keys, err := store.List(ctx, manifestsPrefix)
 	if err != nil {
@@ -135,14 +149,15 @@ func readCatalogue(ctx context.Context, store artifact.Store) (*catalogue, error
 	}
 	c.manifests = slices.DeleteFunc(c.manifests, func(m manifest) bool { return m.Folder == "" })
 	slices.SortStableFunc(c.manifests, func(a, b manifest) int { return cmp.Compare(b.Order, a.Order) })
-	return c, nil
+	c.upgrade(p)
+	return c, c.compareLayouts(ctx, p)
 }
 
 // read returns a folder's last sound manifest, or an empty one.
 func (c *catalogue) read(ctx context.Context, folder string) (manifest, error) {
 	for revision := c.revisions[folder]; revision > 0; revision-- {
 		var m manifest
-		switch content, err := unseal(ctx, c.store, manifestKey(folder, revision), manifestFormat); {
+		switch content, version, err := unseal(ctx, c.store, manifestKey(folder, revision), manifestFormat); {
 		case errors.Is(err, artifact.ErrDamaged):
 			slog.WarnContext(ctx, "a run's manifest is lost", "cause", err)
 		case errors.Is(err, artifact.ErrNotFound):
@@ -150,6 +165,7 @@ func (c *catalogue) read(ctx context.Context, folder string) (manifest, error) {
 		case err != nil:
 			return m, err
 		case json.Unmarshal(content, &m) == nil && m.Folder == folder:
+			m.version = version
 			return m, nil
 		}
 	}
@@ -204,7 +220,7 @@ func (c *catalogue) keepPrior(ctx context.Context, prior *problem.Parameters) (s
 }
 
 func (c *catalogue) prior(ctx context.Context, name string) (*problem.Parameters, error) {
-	record, err := unseal(ctx, c.store, priorsPrefix+name+".json", priorFormat)
+	record, _, err := unseal(ctx, c.store, priorsPrefix+name+".json", priorFormat)
 	if err != nil {
 		return nil, err
 	}

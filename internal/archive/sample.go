@@ -20,13 +20,28 @@ const (
 
 type round = iter.Seq2[infer.StoredRun, error]
 
+// rounds returns a run's, with its points laid out as the problem does. A parameter that the run lacked has its prior's median.
+func (c *catalogue) rounds(ctx context.Context, m manifest, p *problem.Problem) ([]round, error) {
+	rounds, err := infer.Stored(ctx, artifact.WithPrefix(c.store, m.Folder))
+	if m.parameters == nil {
+		return rounds, err
+	}
+	translate, median := m.translator(p), make([]float64, len(p.Parameters.Names()))
+	for i, runs := range rounds {
+		rounds[i] = func(yield func(infer.StoredRun, error) bool) {
+			for run, err := range runs {
+				if run.X = p.Parameters.Complete(translate(run.X), median); !yield(run, err) {
+					return
+				}
+			}
+		}
+	}
+	return rounds, err
+}
+
 // sampleOf chooses the stored runs to repeat: two likely ones of the last, where a change matters most, and one
 // of the first, which lies elsewhere and predates an edit made during the run. It prefers the run's own to reused ones.
-func sampleOf(ctx context.Context, store artifact.Store, p *problem.Problem) (sample []infer.Point, isReused bool, err error) {
-	rounds, err := infer.Stored(ctx, store)
-	if err != nil {
-		return nil, false, err
-	}
+func sampleOf(rounds []round, p *problem.Problem) (sample []infer.Point, isReused bool, err error) {
 	backward := slices.Clone(rounds)
 	slices.Reverse(backward)
 	for _, isReused := range []bool{false, true} {
@@ -94,10 +109,9 @@ func countOwn(ctx context.Context, store artifact.Store) (count int, err error) 
 }
 
 // hasScoringFailures looks at the first round, which is the widest, and at the last.
-func hasScoringFailures(ctx context.Context, store artifact.Store) (bool, error) {
-	rounds, err := infer.Stored(ctx, store)
+func hasScoringFailures(rounds []round) (bool, error) {
 	if len(rounds) == 0 {
-		return false, err
+		return false, nil
 	}
 	for _, runs := range []round{rounds[0], rounds[len(rounds)-1]} {
 		for run, err := range runs {

@@ -23,7 +23,7 @@ type reuseFlags struct {
 }
 
 func (f *reuseFlags) add(flags *pflag.FlagSet) {
-	flags.BoolVar(&f.fresh, "fresh", false, "use no run of an earlier problem, and destroy none")
+	flags.BoolVar(&f.fresh, "fresh", false, "run afresh even if nothing was edited; no stored run is used or destroyed")
 	flags.BoolVar(&f.otherSeeds, "other-seeds", false, "reuse the runs of other seeds too")
 	flags.BoolVar(&f.noRecheck, "no-recheck", false, "trust the stored runs without running a few of them again")
 	flags.BoolVar(&f.retryFailed, "retry-failed", false, "run the stored failures again")

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"log/slog"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -32,7 +33,10 @@ type external struct {
 	args    []string
 	server  simulator.UMBridge
 	python  *simulator.Python
-	files   *fileModel
+	// modules has the function's file first, and is empty if only the interpreter can find that.
+	modules   []string
+	signature signature
+	files     *fileModel
 	// returns is the key of that name, if it is given.
 	returns field
 }
@@ -89,6 +93,15 @@ func (e *external) readCommand() error {
 		return e.mismatch(wanted)
 	}
 	return nil
+}
+
+// program returns the arguments with which to start it.
+func (e *external) program() []string {
+	args := slices.Clone(e.args)
+	if len(args) > 0 {
+		args[0] = fromHome(args[0])
+	}
+	return args
 }
 
 func (e *external) readServer() error {
@@ -153,28 +166,44 @@ func (l *loader) connectExternal(shape simulator.Shape) error {
 	if err != nil {
 		return e.errorf("cannot find the folder of the file: %w", err)
 	}
-	command := simulator.Command{Args: e.args, Dir: dir, Timeout: e.timeout, Cores: e.cores, Parameters: p.Parameters.layout, Shape: shape}
+	inputs := &p.surroundings.inputs
+	if inputs.listed, err = l.readListed(); err != nil {
+		return err
+	}
+	sent := inputs.among(p.Parameters.layout)
+	places := placesOf(sent, p.Parameters.layout)
+	if shape.Predictions && (e.key == "python" || e.key == "command") {
+		shape.Further = simulator.NewColumnCheck(l.rowCheck())
+	}
+	command := simulator.Command{Args: e.program(), Dir: dir, Timeout: e.timeout, Cores: e.cores, Parameters: sent, Shape: shape}
 	p.surroundings.cores = e.cores
 	p.modelLine, p.open = e.line, func(log *slog.Logger) (simulator.Model, error) {
 		command.Log = log
-		return simulator.NewCommand(command), nil
+		return simulator.Selecting(simulator.NewCommand(command), places), nil
 	}
 	switch e.key {
 	case "python":
 		l.offerData(e.python)
+		if e.signature.arguments != nil {
+			e.python.Foreseen, inputs.named = append(e.signature.arguments, inputs.listed...), map[string]bool{}
+			for _, name := range e.python.Foreseen {
+				inputs.named[name] = true
+			}
+		}
 		command = e.python.Serve(command)
 		p.try = func(ctx context.Context) error { return simulator.TryPython(ctx, command) }
 	case "run":
 		e.files, err = l.readFileModel(shape)
-		p.fileModel, p.try = e.files, func(context.Context) error { return e.files.tryProgram(e.args[0]) }
+		p.fileModel, p.try = e.files, func(context.Context) error { return e.files.tryProgram(e.program()[0]) }
 		p.open = func(log *slog.Logger) (simulator.Model, error) {
-			return simulator.NewProgram(simulator.Program{Args: e.args, Source: e.files.source, Timeout: e.timeout, Cores: e.cores, Inputs: e.files.fill, Read: e.files.outputs.read, Log: log}), nil
+			return simulator.NewProgram(simulator.Program{Args: e.program(), Source: e.files.source, Timeout: e.timeout, Cores: e.cores, Inputs: e.files.fill, Read: e.files.outputs.read, Log: log}), nil
 		}
 	case "umbridge":
 		p.open = func(log *slog.Logger) (simulator.Model, error) {
 			server := e.server
-			server.Timeout, server.Inputs, server.Shape, server.Log = e.timeout, len(p.Parameters.priors), shape, log
-			return simulator.NewUMBridge(server)
+			server.Timeout, server.Inputs, server.Shape, server.Log = e.timeout, len(places), shape, log
+			model, err := simulator.NewUMBridge(server)
+			return simulator.Selecting(model, places), err
 		}
 	}
 	return err

@@ -1,6 +1,7 @@
 package problem
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
@@ -17,6 +18,9 @@ type digest struct {
 	hash hash.Hash
 	// bare, if set, gets all but the files.
 	bare hash.Hash
+	// transcript, if set, gets the bytes that are hashed, and reached the names that the formulas use.
+	transcript *bytes.Buffer
+	reached    map[string]bool
 }
 
 func newDigest(purpose string) digest {
@@ -32,6 +36,9 @@ func (d digest) text(label string, items ...string) {
 	}
 	if d.hash.Write(buffer); d.bare != nil {
 		d.bare.Write(buffer)
+	}
+	if d.transcript != nil {
+		d.transcript.Write(buffer)
 	}
 }
 
@@ -63,7 +70,9 @@ func (d digest) reach(n *names, label string, formulas []formula, roles ...role)
 			if seen[name] {
 				continue
 			}
-			seen[name], reached = true, append(reached, name)
+			if seen[name], reached = true, append(reached, name); d.reached != nil {
+				d.reached[name] = true
+			}
 			if s := n.symbols[name]; s != nil && slices.Contains(roles, s.role) {
 				pending = append(pending, s.formula)
 			}
@@ -86,6 +95,9 @@ func formulasOf(symbols []*symbol) []formula {
 // another processor may round differently.
 func (l *loader) identify() error {
 	p, n := l.problem, l.names
+	if err := l.refuseODEKeys(); err != nil {
+		return err
+	}
 	p.priorHash = l.priorHash()
 	d := newDigest("model")
 	d.bare = newDigest("model").hash
@@ -105,12 +117,17 @@ func (l *loader) identify() error {
 		l.hashGroups(d)
 	}
 	l.hashCovariances(d)
+	l.hashSeries(d)
+	l.hashConstraints(d)
 	l.hashData(d)
 	version, err := l.modelKeys["version"].text("a text, such as 2 or refined-mesh")
 	if err != nil {
 		return err
 	}
 	d.text("version", version)
+	if listed := p.surroundings.inputs.listed; listed != nil {
+		d.text("listed", listed...)
+	}
 	if err := l.hashModelFiles(d); err != nil {
 		return err
 	}
@@ -118,14 +135,19 @@ func (l *loader) identify() error {
 	if err := l.hashImports(d); err != nil {
 		return err
 	}
+	further, err := l.hashFurtherFiles(d)
+	if err != nil {
+		return err
+	}
 	p.Fingerprint = d.sum()
-	l.divide(version)
+	l.divide(version, further)
 	return nil
 }
 
 func (l *loader) hashCovariances(d digest) {
 	if all := l.problem.observations; all != nil {
 		for _, o := range all.columns {
+			o.hashNoiseCorrelation(d)
 			for _, row := range o.covariance {
 				d.numbers("covariance", row...)
 			}
@@ -144,6 +166,9 @@ func (l *loader) priorHash() string {
 			d.numbers("point", row...)
 		}
 	}
+	l.problem.Parameters.hashCorrelations(d)
+	l.hashConstraints(d)
+	l.hashLearned(d)
 	return d.sum()
 }
 

@@ -247,6 +247,7 @@ func (m *fileModel) describe(d digest) {
 	for _, f := range m.outputs.files {
 		d.text("read", slices.Concat([]string{filepath.ToSlash(f.path), m.outputs.delimiters}, f.columns)...)
 	}
+	m.outputs.describeMatching(d)
 }
 
 // hashFileModel covers the templates and the files that they or the command name, directly or not.

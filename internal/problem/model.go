@@ -10,7 +10,9 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/simulator"
+	"github.com/knothe-maps/knothe/internal/table"
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
@@ -65,11 +67,16 @@ func (m *Model) Evaluate(ctx context.Context, x []float64) (artifact.Evaluation,
 	if i := slices.IndexFunc(x, notFinite); i >= 0 {
 		return failed("the prior of %s has impossible arguments here", p.Parameters.Names()[i]), nil
 	}
+	if !p.Parameters.Satisfies(x) {
+		return artifact.Evaluation{LogLikelihood: math.Inf(-1)}, nil
+	}
 	if p.open == nil {
 		return p.scored(x, nil), nil
 	}
 	out, err := m.simulate(ctx, x)
 	switch {
+	case errors.Is(err, table.ErrMismatch):
+		return artifact.Evaluation{}, &input.Error{File: p.Path, Line: p.modelLine, Err: err}
 	case err != nil:
 		return artifact.Evaluation{}, err
 	case out.Failure != "":

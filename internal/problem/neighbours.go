@@ -8,13 +8,18 @@ import (
 	"strings"
 )
 
-// surroundings say how a simulator runs, and where its files are. The zero value is that of a model with none.
+// surroundings say how a simulator runs, and where its files are.
 type surroundings struct {
 	// folder is where it runs, with no links in its path.
 	folder string
 	args   []string
 	// cores is 0 unless the file gives it.
 	cores int
+	// inputs say what the model takes, and outputs is the text that describes what it returns.
+	inputs  modelInputs
+	outputs []byte
+	// links are those to folders, which were met among the model's files.
+	links []folderLink
 	// sources surely belong to the simulator. named may be its inputs or its outputs.
 	sources, named []string
 	// isSearched says that named has all such files, and not only those in the command.

@@ -71,13 +71,20 @@ func (l *loader) hashModelFiles(d digest) error {
 func (l *loader) hashImports(d digest) error {
 	s := &l.problem.surroundings
 	for _, path := range importsOf(s.folder, s.sources) {
-		contents, err := l.problem.files.add(path)
-		if err != nil {
-			return l.keys["model"].errorf("cannot read %s: %w", input.Quote(path), err)
+		if err := l.hashModule(d, path); err != nil {
+			return err
 		}
-		d.file("module", s.nameOf(path), contents)
 		s.sources = append(s.sources, path)
 	}
+	return nil
+}
+
+func (l *loader) hashModule(d digest, path string) error {
+	contents, err := l.problem.files.add(path)
+	if err != nil {
+		return l.keys["model"].errorf("cannot read %s: %w", input.Quote(path), err)
+	}
+	d.file("module", l.problem.surroundings.nameOf(path), contents)
 	return nil
 }
 
@@ -202,6 +209,9 @@ func (l *loader) hashTree(d digest, root string, wanted func(name string) bool) 
 		if hidden && entry.IsDir() {
 			return filepath.SkipDir
 		}
+		if !hidden && entry.Type()&fs.ModeSymlink != 0 && isFolder(path) {
+			l.problem.surroundings.links = append(l.problem.surroundings.links, folderLink{path, wanted})
+		}
 		if hidden || !wanted(entry.Name()) || !isRegular(path) {
 			return nil
 		}
@@ -210,6 +220,49 @@ func (l *loader) hashTree(d digest, root string, wanted func(name string) bool) 
 		d.file("file", filepath.ToSlash(relative), contents)
 		return err
 	})
+}
+
+// A folderLink is a link to a folder, with the files that are wanted from there.
+type folderLink struct {
+	path   string
+	wanted func(name string) bool
+}
+
+// hashFurtherFiles adds the files that the first releases passed over, and returns them. They
+// stand apart so that the runs which those releases stored are still found.
+func (l *loader) hashFurtherFiles(d digest) ([]string, error) {
+	s, watch := &l.problem.surroundings, &l.problem.files
+	first, isSeen := len(watch.files), map[string]bool{}
+	for ; len(s.links) > 0; s.links = s.links[1:] { // Following one may add more.
+		link, target := s.links[0], resolved(s.links[0].path)
+		// A link that leads up would take in the whole problem, with its results.
+		if inside, err := filepath.Rel(target, link.path); isSeen[target] || err == nil && filepath.IsLocal(inside) || target == s.folder {
+			continue
+		}
+		isSeen[target] = true
+		d.file("link", s.nameOf(link.path))
+		from := len(watch.files)
+		if err := l.hashTree(d, target, link.wanted); err != nil {
+			return nil, l.keys["model"].errorf("cannot read %s: %w", input.Quote(link.path), err)
+		}
+		// Watching them through the link shows if that is pointed elsewhere.
+		for i := from; i < len(watch.files); i++ {
+			watch.files[i].path = link.path + strings.TrimPrefix(watch.files[i].path, target)
+		}
+	}
+	if e := l.simulator; e != nil && e.python != nil && len(e.modules) > 0 {
+		for _, path := range packageFiles(s.sources) {
+			if err := l.hashModule(d, path); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return watch.paths()[first:], nil
+}
+
+func isFolder(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
 }
 
 // isRegular follows links. A pipe or a device might never end.

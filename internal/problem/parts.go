@@ -1,6 +1,7 @@
 package problem
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
@@ -14,6 +15,15 @@ type Parts struct {
 	Layout    string `json:"layout"`
 	// Sources has a hash for each file that surely belongs to the simulator. Python's comments are left out.
 	Sources map[string]string `json:"sources,omitempty"`
+	// FurtherSources are those behind a link to a folder, and those of a function's package.
+	FurtherSources map[string]string `json:"further_sources,omitempty"`
+	// Listed has the names under the model's key "parameters".
+	Listed []string `json:"listed_parameters,omitempty"`
+	// GivenData has the columns that reach the simulator, by their names.
+	GivenData map[string]GivenColumn `json:"given_data,omitempty"`
+
+	// Constraints is empty if there are none. A point outside them is stored as impossible, without a run.
+	Constraints string `json:"constraints,omitempty"`
 
 	Priors       string `json:"priors"`
 	Observations string `json:"observations"`
@@ -27,13 +37,17 @@ func (p *Problem) IsExternal() bool { return p.open != nil && p.Kind != "ode" }
 // Predicts reports whether the model returns predictions rather than the log-likelihood.
 func (p *Problem) Predicts() bool { return p.predicts }
 
-func (l *loader) divide(version string) {
-	p, n := l.problem, l.names
+func (l *loader) divide(version string, further []string) {
+	p, n, s := l.problem, l.names, &l.problem.surroundings
 	model, layout, observations := newDigest("simulator"), newDigest("layout"), newDigest("observations")
 	model.text("model", p.Kind, version, fmt.Sprint(p.IsStochastic))
-	layout.text("parameters", fmt.Sprint(p.Parameters.layout), fmt.Sprint(p.predicts))
+	reached := map[string]bool{}
+	model.reached, layout.reached, layout.transcript = reached, reached, &bytes.Buffer{}
 	observations.formulasAndConstants(n, "observation", slices.Concat(l.observed, l.logLikelihood, l.event)...)
 	l.hashCovariances(observations)
+	if l.hashSeries(observations); !p.predicts {
+		l.hashConstraints(model)
+	}
 	switch {
 	case p.open == nil:
 		model.text("expression", p.bareFingerprint)
@@ -42,10 +56,28 @@ func (l *loader) divide(version string) {
 	default:
 		l.describeExternal(model, layout)
 	}
-	p.Parts = Parts{Simulator: model.sum(), Layout: layout.sum(), Priors: p.priorHash, Observations: observations.sum(), Sources: map[string]string{}}
+	if s.outputs = layout.transcript.Bytes(); p.Kind == "ode" || p.Kind == "run" {
+		s.inputs.named = reached
+	}
+	p.Parts = Parts{
+		Simulator: model.sum(), Layout: layoutHash(p.Parameters, p.predicts, s.outputs), Priors: p.priorHash, Observations: observations.sum(),
+		Sources: p.hashesOf(s.sources), Listed: s.inputs.listed, Constraints: l.constraintsHash(),
+	}
+	if s.sources = append(s.sources, further...); len(further) > 0 {
+		p.Parts.FurtherSources = p.hashesOf(further)
+	}
 	p.Parts.Observed, p.Parts.Columns = l.describeData()
+	p.Parts.GivenData = l.describeGivenData()
+}
+
+// hashesOf returns those of some watched files by their names.
+func (p *Problem) hashesOf(paths []string) map[string]string {
+	hashes, isWanted := map[string]string{}, map[string]bool{}
+	for _, path := range paths {
+		isWanted[path] = true
+	}
 	for _, f := range p.files.files {
-		if !slices.Contains(p.surroundings.sources, f.path) {
+		if !isWanted[f.path] {
 			continue
 		}
 		name, hash := p.surroundings.nameOf(f.path), f.hash
@@ -53,10 +85,11 @@ func (l *loader) divide(version string) {
 			code := sha256.Sum256(pythonCode(text))
 			hash = hex.EncodeToString(code[:])
 		}
-		if other := p.Parts.Sources[name]; other != hash {
-			p.Parts.Sources[name] = other + hash // Files from outside the folder may share a name.
+		if other := hashes[name]; other != hash {
+			hashes[name] = other + hash // Files from outside the folder may share a name.
 		}
 	}
+	return hashes
 }
 
 func (l *loader) describeODE(model, layout digest) {
@@ -99,7 +132,7 @@ func (l *loader) describeExternal(model, layout digest) {
 		model.text("prior", p.priorHash)
 	}
 	if e.python != nil {
-		model.text("python", e.python.File, e.python.Function)
+		model.text("python", e.python.Source, e.python.Function)
 	}
 	if e.files != nil {
 		model.formulasAndConstants(l.names, "slot", l.slots...)

@@ -116,7 +116,7 @@ func IsScoringFailure(reason string) bool {
 
 // Allows reports whether x lies in the priors' support, as far as that can be told.
 func (p *Parameters) Allows(x []float64) bool {
-	return p.withoutDensity != "" || p.LogProb(x) > math.Inf(-1)
+	return p.Satisfies(x) && (p.withoutDensity != "" || p.LogProb(x) > math.Inf(-1))
 }
 
 // IsGap reports whether a stored prediction stands for one that the model left out, and no observation needed.

@@ -3,6 +3,7 @@ package simulator
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -10,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/knothe-maps/knothe/internal/table"
 )
 
 // Command describes a program that answers one line of JSON with another.
@@ -94,6 +97,8 @@ type fault struct {
 	kind   faultKind
 	reason string
 	words  lastWords
+	// cause is set for a misshapen reply.
+	cause error
 }
 
 type faultKind int
@@ -134,6 +139,9 @@ func (s *commandSlot) Evaluate(ctx context.Context, x []float64) (Output, error)
 		if f == nil {
 			s.worked.Store(true)
 			return out, nil
+		}
+		if errors.Is(f.cause, table.ErrMismatch) {
+			return Output{}, f.cause
 		}
 		if ctx.Err() != nil || f.kind == spent {
 			continue
@@ -192,7 +200,7 @@ func (s *commandSlot) attempt(ctx context.Context, x []float64) (Output, *fault)
 	}
 	out, err := r.output(s.Shape)
 	if err != nil {
-		return Output{}, &fault{kind: misshapen, reason: err.Error()}
+		return Output{}, &fault{kind: misshapen, reason: err.Error(), cause: err}
 	}
 	return out, nil
 }

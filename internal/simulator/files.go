@@ -15,6 +15,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/knothe-maps/knothe/internal/table"
 	"github.com/knothe-maps/knothe/internal/workdir"
 )
 
@@ -90,8 +91,25 @@ func (s *programSlot) Evaluate(ctx context.Context, x []float64) (Output, error)
 			return out, nil
 		}
 	}
+	if errors.Is(fault, table.ErrMismatch) {
+		return Output{}, s.withoutFolder(fault)
+	}
 	return s.giveUp(fault.Error(), words)
 }
+
+// withoutFolder leaves the copy's own path out of a message.
+func (s *programSlot) withoutFolder(err error) error {
+	return reworded{strings.ReplaceAll(err.Error(), s.folder.Path+string(filepath.Separator), ""), err}
+}
+
+type reworded struct {
+	text  string
+	cause error
+}
+
+func (r reworded) Error() string { return r.text }
+
+func (r reworded) Unwrap() error { return r.cause }
 
 func (s *programSlot) giveUp(reason string, words lastWords) (Output, error) {
 	reason = strings.ReplaceAll(reason+words.gist(), s.folder.Path+string(filepath.Separator), "")

@@ -156,5 +156,6 @@ func (r *reply) predictions(shape Shape) ([]float64, error) {
 		}
 		all = append(all, values...)
 	}
-	return all, nil
+	maps.DeleteFunc(byColumn, func(name string, _ json.RawMessage) bool { return slices.Contains(shape.Columns, name) })
+	return all, shape.Further.check(byColumn)
 }

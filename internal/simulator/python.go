@@ -17,9 +17,12 @@ import (
 //go:embed host.py
 var host string
 
-// Python describes a function in a file.
+// Python describes a function.
 type Python struct {
-	Interpreter, File, Function string
+	// Source is a file whose name ends in .py, or else a module.
+	Interpreter, Source, Function string
+	// Foreseen, if set, has the only parameters that the function is held to take.
+	Foreseen []string
 	// Numbers and Texts are the columns that the function gets as its data.
 	Numbers map[string][]float64
 	Texts   map[string][]string
@@ -46,11 +49,17 @@ func (p Python) Serve(c Command) Command {
 		}
 		data[name] = fmt.Appendf(nil, "[%s]", bytes.Join(cells, []byte(",")))
 	}
+	foreseen := p.Foreseen
+	if foreseen == nil {
+		foreseen = names
+	}
 	setup, _ := json.Marshal(struct {
 		Parameters []string                   `json:"parameters"`
+		Foreseen   []string                   `json:"foreseen"`
+		Observed   []string                   `json:"observed"`
 		Data       map[string]json.RawMessage `json:"data"`
-	}{names, data})
-	c.Args, c.Name, c.Preamble = []string{p.Interpreter, "-c", host, p.File, p.Function, mode}, p.File+":"+p.Function, slices.Concat(setup, []byte{'\n'})
+	}{names, foreseen, append([]string{}, c.Shape.Columns...), data})
+	c.Args, c.Name, c.Preamble = []string{p.Interpreter, "-c", host, p.Source, p.Function, mode}, p.Source+":"+p.Function, slices.Concat(setup, []byte{'\n'})
 	return c
 }
 

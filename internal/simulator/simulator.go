@@ -39,6 +39,8 @@ type Shape struct {
 	Rows int
 	// Columns names the observed columns that use predictions.
 	Columns []string
+	// Further, if set, judges the other columns of a reply.
+	Further *ColumnCheck
 }
 
 // Output is the model's answer for one point.

@@ -75,6 +75,14 @@ func (s *dirStore) Get(ctx context.Context, key string) ([]byte, error) {
 	return data, err
 }
 
+// GetRelative is Get for a key that may start with "../", for a store that was opened at one run's folder.
+func (s *dirStore) GetRelative(ctx context.Context, key string) ([]byte, error) {
+	if rest, isOutside := strings.CutPrefix(key, "../"); isOutside {
+		return (&dirStore{root: filepath.Dir(s.root)}).GetRelative(ctx, rest)
+	}
+	return s.Get(ctx, key)
+}
+
 func (s *dirStore) List(ctx context.Context, prefix string) ([]string, error) {
 	dir, start := path.Split(prefix)
 	if dir != "" && storekey.Check(strings.TrimSuffix(dir, "/")) != nil {

@@ -2,6 +2,7 @@ package artifact
 
 import (
 	"context"
+	"path"
 	"strings"
 )
 
@@ -13,6 +14,11 @@ func WithPrefix(store Store, prefix string) Store {
 		return store
 	}
 	return prefixed{store: store, prefix: prefix + "/"}
+}
+
+// A relativeStore can read the objects beside its own, as a run's folder must if it refers to another's.
+type relativeStore interface {
+	GetRelative(ctx context.Context, key string) ([]byte, error)
 }
 
 type prefixed struct {
@@ -27,6 +33,18 @@ func (p prefixed) Put(ctx context.Context, key string, data []byte) error {
 func (p prefixed) Get(ctx context.Context, key string) ([]byte, error) {
 	return p.store.Get(ctx, p.prefix+key)
 }
+
+// GetRelative is Get for a key that may start with "../".
+func (p prefixed) GetRelative(ctx context.Context, key string) ([]byte, error) {
+	key = path.Join(p.prefix, key)
+	if outer, canReach := p.store.(relativeStore); canReach {
+		return outer.GetRelative(ctx, key)
+	}
+	return p.store.Get(ctx, key)
+}
+
+// Whole returns the store of which this is a view, and the start of its keys there.
+func (p prefixed) Whole() (store Store, prefix string) { return p.store, p.prefix }
 
 func (p prefixed) List(ctx context.Context, prefix string) ([]string, error) {
 	keys, err := p.store.List(ctx, p.prefix+prefix)

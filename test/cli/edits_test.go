@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -115,7 +116,7 @@ func TestNoEditOfTheSimulatorGoesUnnoticed(t *testing.T) {
 		{"physics.py", "0.0", "0.3", "physics.py has changed", 0.3},
 		{"offset.txt", "0.0 0", "0.0 1", "offset.txt has changed", 0},
 		{"library", "0.0", "0.3", "though none of its files shows it: its prediction", 0.3},
-		{"data.csv", "0,1.1\n1,1.4\n2,2.1", "2,2.1\n1,1.4\n0,1.1", "answers differently with the edited data", 0},
+		{"data.csv", "0,1.1\n1,1.4\n2,2.1", "2,2.1\n1,1.4\n0,1.1", `column "x", which the model gets, has changed`, 0},
 	} {
 		l.edit(e.file, e.old, e.replacement)
 		l.offset = e.offset
@@ -156,7 +157,7 @@ func TestEditsBesideTheSimulatorKeepItsRuns(t *testing.T) {
 		if calls, _ := l.solve(unbounded, args...); l.reused() > 0 || calls < l.summary("results").Evaluations {
 			t.Errorf("%q reused runs", args)
 		}
-		l.solve(recheck, args...)
+		l.solve(recheck, slices.DeleteFunc(args, func(arg string) bool { return arg == "--fresh" })...)
 	}
 	for name, text := range stored {
 		if l.read(name) != text {
@@ -191,8 +192,8 @@ func TestFailuresAreRetriedOnRequest(t *testing.T) {
 	_, stderr := l.count(1)
 	expectText(t, stderr, "now fails where it worked before: no licence")
 	must(t, os.Remove(l.path("down")))
-	l.count(3)
-	if l.solve(unbounded, "--retry-failed"); l.summary("results").Failed > 0 || strings.Contains(l.run(0, "runs", "problem.yaml").stdout, "licence") {
+	l.count(3, "--no-recheck")
+	if l.solve(unbounded, "--no-recheck", "--retry-failed"); l.summary("results").Failed > 0 || strings.Contains(l.run(0, "runs", "problem.yaml").stdout, "licence") {
 		t.Error("failures are left")
 	}
 }

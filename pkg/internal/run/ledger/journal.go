@@ -72,13 +72,17 @@ func digest(points [][]float64) []byte {
 	hash := sha256.New()
 	var row []byte
 	for _, point := range points {
-		row = row[:0]
-		for _, v := range point {
-			row = binary.LittleEndian.AppendUint64(row, math.Float64bits(v))
-		}
+		row = appendFloats(row[:0], point)
 		hash.Write(row)
 	}
 	return hash.Sum(nil)[:8]
+}
+
+func appendFloats(data []byte, values []float64) []byte {
+	for _, v := range values {
+		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(v))
+	}
+	return data
 }
 
 type group struct {
@@ -132,7 +136,10 @@ func (j *journal) readGroups(ctx context.Context, visit func(group)) error {
 func (j *journal) key(number int) string { return j.prefix + fmt.Sprintf(groupName, number) }
 
 func (j *journal) append(ctx context.Context, results []artifact.Result) error {
-	data := artifact.EncodeResults(results)
+	return j.put(ctx, artifact.EncodeResults(results))
+}
+
+func (j *journal) put(ctx context.Context, data []byte) error {
 	for {
 		err := j.store.Put(ctx, j.key(j.next), data)
 		j.next++

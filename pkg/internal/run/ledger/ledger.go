@@ -29,6 +29,8 @@ type Ledger struct {
 	entries   []entry
 	// generation is that of the rounds that Append stores.
 	generation int
+	// references are set while rounds are taken from an earlier run.
+	references references
 
 	// submissions are those to a Pool. They signal each stored group and their end on changed.
 	submissions sync.WaitGroup
@@ -93,7 +95,7 @@ func (l *Ledger) AppendAnswered(ctx context.Context, round artifact.Round, evalu
 	if l.store != nil {
 		j := newJournal(l.store, l.Len(), round.Points)
 		for group := range slices.Chunk(results, 1+mostNumbers/width) {
-			if err := j.append(ctx, group); err != nil {
+			if err := j.put(ctx, l.references.shorten(artifact.EncodeResults(group))); err != nil {
 				return err
 			}
 		}
@@ -113,7 +115,7 @@ func (l *Ledger) checkRound(i int) error {
 }
 
 func read[T any](ctx context.Context, store artifact.Store, key string, decode func([]byte) (T, error)) (T, error) {
-	data, err := store.Get(ctx, key)
+	data, _, err := load(ctx, store, key)
 	if err != nil {
 		return *new(T), err
 	}

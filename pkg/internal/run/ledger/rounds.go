@@ -85,7 +85,7 @@ func (l *Ledger) storeRound(ctx context.Context, round artifact.Round) error {
 		return err
 	}
 	key := fmt.Sprintf(roundKey, l.Len(), l.generation)
-	err = l.store.Put(ctx, key, data)
+	err = l.store.Put(ctx, key, l.references.shorten(data))
 	if errors.Is(err, artifact.ErrExists) {
 		return fmt.Errorf("another process is working on this run; let it finish or stop it, then run the same command again: %w", err)
 	}

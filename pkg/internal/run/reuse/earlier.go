@@ -3,6 +3,7 @@ package reuse
 import (
 	"context"
 	"encoding/json"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -23,10 +24,12 @@ type earlierRun struct {
 	sample *estimate.Sample
 	// rescored has each point's log-likelihood in the new problem.
 	rescored []float64
+	// translation is nil if its parameters are today's. With one, nothing is rescored.
+	translation *translation
 }
 
 // open returns nil if there is no earlier run, or it has no results.
-func (b beginning) open(ctx context.Context) (e *earlierRun, err error) {
+func (b *beginning) open(ctx context.Context) (e *earlierRun, err error) {
 	const ampleRuns, runsPerDraw = 50_000, 4
 	if b.Store == nil {
 		return nil, nil
@@ -40,13 +43,24 @@ func (b beginning) open(ctx context.Context) (e *earlierRun, err error) {
 	if b.EarlierPrior != nil {
 		t = target.New(b.EarlierPrior, t.Bridge, t.Observe)
 	}
-	if t.Dim != b.Dim {
-		return nil, history.ErrForeign
+	hasOtherNames := !slices.Equal(t.Prior.Names(), b.Prior.Names())
+	if hasOtherNames && b.IsStale {
+		return nil, nil
+	} else if hasOtherNames {
+		t.Observe = nil // It takes today's parameters.
 	}
-	if e.History, err = engine.Replay(ctx, t, e.ledger, ampleRuns+runsPerDraw*b.Wanted.ESS); err != nil || len(e.Sampled()) == 0 {
+	if e.History, err = engine.Replay(ctx, t, e.ledger, ampleRuns+runsPerDraw*b.Wanted.ESS); err != nil || len(e.Sampled()) == 0 && !e.isLinearised() {
 		return nil, err
 	}
-	e.sample, e.rescored = estimate.Gather(e.History, b.Wanted.ESS), history.Values(e.Points)
+	if e.rescored = history.Values(e.Points); len(e.Sampled()) > 0 {
+		e.sample = estimate.Gather(e.History, b.Wanted.ESS)
+	}
+	if hasOtherNames {
+		if e.translation = new(translate(b.Target, t, e.Points)); !e.translation.isIdentity() {
+			return e, nil
+		}
+		b.EarlierPrior, e.translation = nil, nil
+	}
 	if b.IsStale || b.Observe == nil {
 		return e, nil
 	}
@@ -57,6 +71,8 @@ func (b beginning) open(ctx context.Context) (e *earlierRun, err error) {
 		}
 	})
 }
+
+func (e *earlierRun) isLinearised() bool { return len(e.InPhase(linearise)) > 0 }
 
 // isUnchanged allows for another processor's rounding.
 func (b beginning) isUnchanged(e *earlierRun) bool {

@@ -1,5 +1,5 @@
-// Package reuse begins a run from what is known of the same parameters: an earlier run, and
-// runs made elsewhere. It copies what is useful into the run's ledger, as its first rounds.
+// Package reuse begins a run from what is known of the same model: an earlier run, and
+// runs made elsewhere. It puts what is useful into the run's ledger, as its first rounds.
 package reuse
 
 import (
@@ -56,6 +56,13 @@ func Begin(ctx context.Context, c engine.Config, source Source) error {
 	if err != nil {
 		return err
 	}
+	if earlier != nil && !b.IsStale {
+		stop, err := b.ledger.ReferTo(ctx, earlier.ledger)
+		defer stop()
+		if err != nil {
+			return err
+		}
+	}
 	if earlier != nil && len(b.Runs) == 0 && b.isUnchanged(earlier) {
 		return b.copyWhole(ctx, earlier)
 	}
@@ -80,11 +87,16 @@ func (b beginning) plan(ctx context.Context, earlier *earlierRun) ([]round, erro
 	if covers {
 		explore[0].Plan = *b.DrawPrior(min(b.FirstDraws(), leastExplored))
 	}
+	if earlier != nil && earlier.isLinearised() {
+		explore = nil
+	}
 	switch {
 	case earlier == nil && len(given) == 0:
 		return nil, nil
 	case earlier == nil:
 		return slices.Concat(given, explore), nil
+	case earlier.translation != nil:
+		return b.planCompleted(ctx, earlier, given, explore)
 	case b.IsStale:
 		restart, err := b.restart(ctx, earlier)
 		if len(restart) == 0 {
@@ -96,7 +108,7 @@ func (b beginning) plan(ctx context.Context, earlier *earlierRun) ([]round, erro
 	isNear = isNear && !b.opensNewGround(earlier)
 	if prior := b.priorDraws(earlier); len(prior) > 0 {
 		explore = prior
-	} else if isNear {
+	} else if isNear && explore != nil {
 		explore[0].Plan = *b.DrawPrior(min(b.FirstDraws()/2, leastExplored))
 	}
 	// The run builds on its last round: the earlier posterior if that is near, and else the prior.

@@ -86,47 +86,68 @@ func (b beginning) priorDraws(e *earlierRun) []round {
 
 // otherPoints returns the round of the earlier points that are neither prior draws at hand nor among the draws.
 func (b beginning) otherPoints(e *earlierRun, draws []round) []round {
+	return b.given("given", b.carried(e, b.untaken(e, slices.Concat(draws, b.priorDraws(e)))))
+}
+
+// linearise is the phase of the probes with which a large problem begins. Unlike other chosen points, they teach an emulator much.
+const linearise = "linearise"
+
+// untaken returns the earlier points that are in none of the rounds, and that an emulator can learn from.
+func (b beginning) untaken(e *earlierRun, rounds []round) []history.Point {
 	isTaken := make([]bool, len(e.Points))
-	for _, r := range slices.Concat(draws, b.priorDraws(e)) {
+	for _, r := range rounds {
 		for _, p := range r.points {
 			isTaken[p.Index] = true
 		}
 	}
 	others := list.Filter(e.Points, func(p history.Point) bool {
-		return !isTaken[p.Index] && p.Failure == "" && e.Rounds[p.Round].Origin != history.Chosen
+		return !isTaken[p.Index] && p.Failure == "" && (e.Rounds[p.Round].Origin != history.Chosen || e.Rounds[p.Round].Phase == linearise)
 	})
-	return b.given("given", b.carried(e, list.Thin(others, b.mostGiven())))
+	return list.Thin(others, b.mostGiven())
 }
+
+const ampleDraws, leastESS, leastEfficiency = 8192, 8, 0.012
 
 // earlierDraws returns the round of the earlier final draws, whose density is known, and whether
 // they still show the posterior. There is none if they are worth next to nothing.
 func (b beginning) earlierDraws(ctx context.Context, e *earlierRun) (rounds []round, isNear bool, err error) {
-	const ampleDraws, leastESS, leastEfficiency = 8192, 8, 0.012
 	if e.sample == nil || e.sample.IsEmulated() {
 		return nil, false, nil
 	}
 	all := list.Thin(e.sample.Points, max(ampleDraws, 2*b.Wanted.ESS))
 	points := b.carried(e, all)
-	for i, p := range points {
-		// Those that the new prior rules out have no weight, but count.
-		if points[i].LogDensity += math.Log(float64(len(all)) / float64(len(points))); b.EarlierPrior != nil {
+	if b.EarlierPrior != nil {
+		for i, p := range points {
 			points[i].LogDensity += b.LogJacobian(p.Z) - e.LogJacobian(e.Points[p.Index].Z)
 		}
-		if math.IsNaN(points[i].LogDensity * 0) { // as with whole numbers, which have no density
-			return nil, false, nil
-		}
 	}
-	if weights.ESS(b.LogWeights(b.Goal(), points)) < max(leastESS, leastEfficiency*e.sample.ESS) {
+	if !b.countAsDraws(e, points, len(all)) {
 		return nil, false, nil
 	}
-	d := history.Design{Phase: history.Earlier, Aim: b.Goal(), Screen: &history.Screen{
-		Candidates: len(points), LogDensity: kernel.Wrap(1, len(points), list.Map(points, func(p history.Point) float64 { return p.LogDensity })),
-	}}
-	if d.Map, err = b.earlierMap(ctx, e); d.Map == nil {
+	m, err := b.earlierMap(ctx, e)
+	if m == nil {
 		return nil, false, err
 	}
-	d.Proposal = proposal.Defensive(d.Map).With(0.01, proposal.Prior(b.Dim))
-	return []round{{Plan: strategy.Plan{Design: d}, points: points}}, true, nil
+	return b.earlierRound(points, m), true, nil
+}
+
+// countAsDraws mends the densities of the points that are left of so many draws, and says whether they are worth anything.
+func (b beginning) countAsDraws(e *earlierRun, points []history.Point, drawn int) bool {
+	for i := range points {
+		// Those that the new prior rules out have no weight, but count.
+		if points[i].LogDensity += math.Log(float64(drawn) / float64(len(points))); math.IsNaN(points[i].LogDensity * 0) {
+			return false // as with whole numbers, which have no density
+		}
+	}
+	return len(points) > 0 && weights.ESS(b.LogWeights(b.Goal(), points)) >= max(leastESS, leastEfficiency*e.sample.ESS)
+}
+
+func (b beginning) earlierRound(points []history.Point, m *layer.Mixture) []round {
+	d := history.Design{Phase: history.Earlier, Aim: b.Goal(), Map: m, Screen: &history.Screen{
+		Candidates: len(points), LogDensity: kernel.Wrap(1, len(points), list.Map(points, func(p history.Point) float64 { return p.LogDensity })),
+	}}
+	d.Proposal = proposal.Defensive(m).With(0.01, proposal.Prior(b.Dim))
+	return []round{{Plan: strategy.Plan{Design: d}, points: points}}
 }
 
 // earlierMap returns the earlier posterior's in the new prior's coordinates, or nil.
@@ -156,10 +177,14 @@ func (b beginning) opensNewGround(e *earlierRun) bool {
 	if b.EarlierPrior == nil {
 		return false
 	}
+	invert := e.Invert
+	if e.translation != nil {
+		invert = e.translation.back
+	}
 	// Of the earlier prior itself, about a thousandth lies further out.
 	reach := distuv.UnitNormal.Quantile(1 - 0.0005/float64(b.Dim))
 	return list.Count(b.Parameters(proposal.Prior(b.Dim).Sample(draws, b.Rand)), func(x []float64) bool {
-		z, isPossible := e.Invert(x)
+		z, isPossible := invert(x)
 		return !isPossible || floats.Norm(z, math.Inf(1)) > reach
 	}) > noticeable*draws
 }
