@@ -9,10 +9,10 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
 	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/route"
 	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
-	"github.com/knothe-maps/knothe/pkg/internal/strategy/chains"
 )
 
 var statuses = map[check.Status]Status{check.Converged: Converged, check.Unreliable: Unreliable, check.Budget: Budget}
@@ -21,7 +21,8 @@ func (m method) resultOf(ctx context.Context, o engine.Outcome, options Options)
 	nan := math.NaN()
 	result := &Result{
 		Status: statuses[o.Verdict.Status], Warnings: o.Verdict.Warnings, Points: pointsOf(o.History), Reused: o.Reused, Map: o.Last().Map,
-		ParetoK: nan, LogEvidence: nan, LogEvidenceSE: nan, MapEfficiency: nan, Accuracy: nan, DrawsFrom: FromModel,
+		ParetoK: nan, LogEvidence: nan, LogEvidenceSE: nan, MapEfficiency: nan, Accuracy: nan, RHat: nan, DrawsFrom: FromModel,
+		Route: routeOf(o, options), Waits: list.Count(o.Rounds, func(r *history.Round) bool { return !r.Reused && !r.Filler }),
 		Rounds: list.Map(o.Rounds, func(r *history.Round) RoundSummary {
 			return RoundSummary{Phase: r.Phase, Temperature: o.ShownLevel(r.Level), Evaluations: len(r.Points), Layers: r.Map.LayerCount(), Efficiency: r.Efficiency}
 		}),
@@ -56,12 +57,9 @@ func (r *Result) setDraws(o engine.Outcome, options Options) {
 			s, r.Accuracy, r.DrawsFrom = &estimate.Sample{Points: draws, LogWeights: make([]float64, len(draws))}, accuracy, FromEmulator
 		}
 	}
-	standing := chains.Standing(o.History)
-	if r.Status != Converged && s.ESS < min(100, float64(len(standing))) {
-		s, r.DrawsFrom = &estimate.Sample{Points: standing, LogWeights: make([]float64, len(standing))}, FromChains
-		r.LogEvidence, r.LogEvidenceSE, r.Accuracy = math.NaN(), math.NaN(), math.NaN()
-		r.Warnings = append(r.Warnings, "The weights were too uneven to use, so there is no log evidence, and the draws are where Markov chains stood. "+
-			"They fit the data, but may cover only a part of the posterior.")
+	if u := o.Unweighted; u != nil && s.ESS < min(100, float64(len(u.Points))) {
+		s, r.DrawsFrom = &estimate.Sample{Points: u.Points, LogWeights: make([]float64, len(u.Points))}, Source(u.Source)
+		r.LogEvidence, r.LogEvidenceSE, r.Accuracy, r.Warnings = math.NaN(), math.NaN(), u.Accuracy, append(r.Warnings, u.Warning)
 	}
 	r.Draws = s.EqualDraws(options.ESS, rand.New(rand.NewPCG(options.Seed, math.MaxUint64)))
 	logMean := weights.LogMean(s.LogWeights)
@@ -70,6 +68,24 @@ func (r *Result) setDraws(o engine.Outcome, options Options) {
 			r.Points[p.Index].LogWeight = s.LogWeights[i] - logMean
 		}
 	}
+}
+
+func routeOf(o engine.Outcome, options Options) []Stage {
+	stages := list.Map(route.Visits(o.History), func(v route.Visit) Stage { return Stage{string(v.Stage), v.Evaluations, v.Reason} })
+	if len(stages) == 0 {
+		return nil
+	}
+	switch last := &stages[len(stages)-1]; {
+	case options.Interim:
+		last.Reason = "it is still under way"
+	case o.Verdict.Status == check.Converged:
+		last.Reason = "the goal was reached, and the checks were passed"
+	case o.Room() == 0:
+		last.Reason = "the cap on evaluations was reached"
+	default:
+		last.Reason = "further runs would not have mended what the checks found"
+	}
+	return stages
 }
 
 func pointsOf(h *history.History) []Point {
@@ -82,6 +98,9 @@ func progressOf(p engine.Progress) Progress {
 	shown := Progress{
 		Round: p.Round, Phase: p.Design.Phase, Temperature: p.ShownLevel(p.Design.Level), Layers: p.Design.Map.LayerCount(),
 		Evaluations: p.Evaluated, Failures: p.Failed, TargetESS: float64(p.Wanted.ESS),
+	}
+	if shown.Activity = p.Activity; p.Because != "" {
+		shown.Activity += ", because " + p.Because
 	}
 	if shown.Planning = p.IsPlanning; p.Sample != nil {
 		shown.ESS = p.Sample.ESS

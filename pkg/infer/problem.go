@@ -125,6 +125,8 @@ type Progress struct {
 	Round int
 	// Phase says in a word what the run is doing, for people to read.
 	Phase string
+	// Activity says it in a clause, and why the run goes on if it has its ESS already.
+	Activity string
 	// Temperature is the exponent of the likelihood, or for an event the
 	// margin that its draws now pass, which rises to 0.
 	Temperature float64

@@ -39,6 +39,8 @@ const (
 	FromEmulator Source = "emulator"
 	// FromChains draws are where Markov chains on the model stood, in a run that did not converge.
 	FromChains Source = "chains"
+	// FromEnsemble draws were each fitted to the data and run, but not weighed.
+	FromEnsemble Source = "ensemble"
 )
 
 // Result is a posterior, or the prior given an event. A figure that could not
@@ -69,8 +71,13 @@ type Result struct {
 	Map *layer.Mixture
 	// MapEfficiency is the ESS per fresh draw from Map.
 	MapEfficiency float64
-	// Rounds tells the course of the run.
+	// RHat is the worst rank-normalised split R-hat of the chains that made or proposed the draws, if any did.
+	RHat float64
+	// Route tells the course of the run by its stages, and Rounds in detail.
+	Route  []Stage
 	Rounds []RoundSummary
+	// Waits is the number of times that the run had to wait for the model, however many slots it had.
+	Waits int
 
 	history *history.History
 	// emulated is set if the Draws are not among the Points.
@@ -94,6 +101,14 @@ type Point struct {
 	// LogWeight is a final draw's log importance weight, up to a constant. It
 	// is NaN for every other point.
 	LogWeight float64
+}
+
+// Stage is a part of a run.
+type Stage struct {
+	Name        string
+	Evaluations int
+	// Reason is a clause that says why it ended.
+	Reason string
 }
 
 // RoundSummary describes one round of evaluations.

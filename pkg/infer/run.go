@@ -34,7 +34,7 @@ func Posterior(ctx context.Context, problem Problem, options Options) (*Result, 
 	}
 	m := automaticMethod(options, len(problem.Prior.Names()), problem.Observe != nil)
 	if problem.Stochastic {
-		m = stochasticMethod(options)
+		m = stochasticMethod(options, len(problem.Prior.Names()))
 	}
 	if len(options.Schedule) > 0 {
 		m = scheduledMethod(options)
@@ -117,7 +117,7 @@ func (m method) run(ctx context.Context, problem Problem, o Options) (engine.Out
 	}
 	stored.MostHeld, stored.RetriesFailures = o.HeldPredictions, o.RetryFailed
 	config := engine.Config{
-		Target: target.New(problem.Prior, m.bridge, problem.Observe), Strategies: m.strategies, Checks: m.checks,
+		Target: target.New(problem.Prior, m.bridge, problem.Observe), Route: m.route, Checks: m.checks,
 		Wanted: check.Goal{ESS: o.ESS, Accuracy: o.Accuracy, MaxEvaluations: cmp.Or(o.MaxEvaluations, math.MaxInt)},
 		Batch:  o.Batch, Seed: o.Seed, Ledger: stored, PlansAhead: m.isAutomatic, IsEager: o.Eager && m.isAutomatic,
 		Maps: mapfit.Client{Fitter: fitterOf(o), Alpha: defaultAlpha, Degree: o.Degree},

@@ -71,7 +71,7 @@ func (s Situation) Cover() int {
 	if s.Dim <= 4 {
 		wanted = min(2048, 6144/s.Dim)
 	}
-	if s.IsFrugal() && s.Observe == nil {
+	if s.Budget().IsScarce() && s.Observe == nil {
 		wanted = min(wanted, s.Effort(256))
 	}
 	return min(wanted, s.Wanted.MaxEvaluations/4)

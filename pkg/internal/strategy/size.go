@@ -20,7 +20,7 @@ const (
 // Whole rounds a size up to whole batches, or whole quanta.
 func (s Situation) Whole(size int) int {
 	unit := cmp.Or(s.Batch, Quantum)
-	if s.Batch == 0 && s.IsFrugal() && size < 4*Quantum {
+	if s.Batch == 0 && s.Budget().IsScarce() && size < 4*Quantum {
 		unit = Quantum / 8
 	}
 	return (max(1, min(size, LargestRound)) + unit - 1) / unit * unit
@@ -35,24 +35,19 @@ func (s Situation) PlainBatch() int { return s.BatchOr(min(128+64*s.Dim, 4096)) 
 // FirstDraws is the number of prior draws from which an emulator begins.
 func (s Situation) FirstDraws() int {
 	usual := max(256, 4*s.Dim)
-	if s.IsFrugal() && s.Observe != nil {
+	if s.Budget().IsScarce() && s.Observe != nil {
 		usual = min(usual, s.Effort(min(8+12*s.Dim, 80+2*s.Dim)))
 	}
 	return cmp.Or(s.Batch, min(usual, max(s.Wanted.MaxEvaluations/3, 1)))
 }
 
-// Effort scales a frugal number of runs, which suits an accuracy of 0.1, to a tighter goal or a wider cap.
+// Effort scales a scarce number of runs, which suits an accuracy of 0.1, to a tighter goal or a wider cap.
 func (s Situation) Effort(runs int) int {
 	const usualRunsPerParameter = 200
 	if s.Wanted.Accuracy > 0 {
 		return int(float64(runs) * s.Wanted.Strictness())
 	}
 	return int(float64(runs) * max(1, float64(s.Wanted.MaxEvaluations)/float64(usualRunsPerParameter*s.Dim)))
-}
-
-// MustRush says that the cap leaves room for no more than some final draws.
-func (s Situation) MustRush(batch int) bool {
-	return s.Room() <= min(s.Wanted.MaxEvaluations/4, s.Wanted.ESS)+batch/2
 }
 
 // FinalSize asks for all the draws still needed once the map's efficiency is
@@ -111,7 +106,7 @@ func (s Situation) Limit(d *history.Design, size int) (fresh int) {
 	switch {
 	case len(s.Rounds) == 0 || s.IsRandom:
 	case d.Phase == history.Final && len(s.InPhase(history.Final)) == 0:
-		if repeats = 4; s.IsFrugal() {
+		if repeats = 4; s.Budget().IsScarce() {
 			repeats = 2
 		}
 	case d.Origin == history.Moved && s.MovedRounds() == 0, len(s.Rounds) == 1:

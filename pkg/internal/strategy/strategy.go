@@ -10,18 +10,26 @@ import (
 	"math/rand/v2"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/finite"
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
+	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
+	"github.com/knothe-maps/knothe/pkg/internal/route/budget"
+	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/transport/mapfit"
 )
 
 // Strategy plans rounds. Its State starts as the zero value and is stored as JSON.
 type Strategy[State any] interface {
-	// Next returns the next round, or nil to leave it to the strategies further
-	// down the list. It may change its state either way. Both must depend on the
-	// arguments alone, which is why a resumed run ends as an undisturbed one does.
-	// The rounds so far may be any strategy's.
-	Next(ctx context.Context, seen Situation, state *State) (*Plan, error)
+	// Next may change its state. That and the answer must depend on the arguments alone,
+	// which is why a resumed run ends as an undisturbed one does.
+	Next(ctx context.Context, seen Situation, state *State) (Answer, error)
+}
+
+// Drawer is a Strategy that has draws to offer to a run that ends with too few weighted ones.
+type Drawer[State any] interface {
+	// Draws returns nil if it has none yet.
+	Draws(ctx context.Context, seen Situation, state State) (*estimate.Unweighted, error)
 }
 
 // Stateless is the State of a strategy that needs none.
@@ -41,44 +49,110 @@ type Situation struct {
 	Maps mapfit.Client
 }
 
+// Budget says what the round may spend.
+func (s Situation) Budget() budget.Budget { return budget.Of(s.Run) }
+
 // Plan is a round before it is evaluated. The engine adds the design's Repeats to the points.
 type Plan struct {
 	history.Design
 	Normal [][]float64
 }
 
-// Entry is a strategy in a list.
+// Answer is a plan, or the end of the strategy's stage, or a last plan and then that end.
+type Answer struct {
+	Plan   *Plan
+	Ending stage.Cause
+	// Reason explains the ending in a clause for users to read.
+	Reason string
+}
+
+// Planned is the answer of a strategy that goes on.
+func Planned(plan *Plan) Answer { return Answer{Plan: plan} }
+
+// Done ends a stage that has done its job.
+func Done(reason string) Answer { return Answer{Ending: stage.Done, Reason: reason} }
+
+// GaveUp ends a stage that cannot do its job.
+func GaveUp(reason string) Answer { return Answer{Ending: stage.GaveUp, Reason: reason} }
+
+// OutOfRuns ends a stage for the sake of the final draws.
+func OutOfRuns() Answer {
+	return Answer{Ending: stage.OutOfRuns, Reason: "the cap on evaluations was near"}
+}
+
+// After puts a last round before an ending. The plan may be nil.
+func (a Answer) After(plan *Plan) Answer {
+	a.Plan = plan
+	return a
+}
+
+// Entry is a strategy whose state is kept in the history.
 type Entry struct {
 	// Name is stored with its rounds and its state, so it must never change.
 	Name string
-	// Next returns the new state too, if it has changed.
-	Next func(context.Context, Situation) (*Plan, json.RawMessage, error)
+	// Next adds the states that have changed to a map.
+	Next func(ctx context.Context, seen Situation, changed map[string]json.RawMessage) (Answer, error)
+	// Draws is nil unless the strategy is a Drawer.
+	Draws func(context.Context, Situation) (*estimate.Unweighted, error)
 }
 
 // Named returns a strategy's entry.
 func Named[State any](name string, s Strategy[State]) Entry {
-	return Entry{Name: name, Next: func(ctx context.Context, seen Situation) (*Plan, json.RawMessage, error) {
+	entry := Entry{Name: name, Next: func(ctx context.Context, seen Situation, changed map[string]json.RawMessage) (Answer, error) {
 		state, err := StateOf[State](seen.History, name)
 		if err != nil {
-			return nil, nil, err
+			return Answer{}, err
 		}
-		before, err := json.Marshal(state)
+		before, err := encode(name, state)
 		if err != nil {
-			return nil, nil, err
+			return Answer{}, err
 		}
-		plan, err := s.Next(ctx, seen, &state)
+		answer, err := s.Next(ctx, seen, &state)
 		if err != nil {
-			return nil, nil, err
+			return Answer{}, err
 		}
-		after, err := json.Marshal(state)
-		if bytes.Equal(before, after) {
-			after = nil
+		after, err := encode(name, state)
+		if !bytes.Equal(before, after) {
+			changed[name] = after
 		}
-		return plan, after, err
+		if answer.Plan != nil {
+			answer.Plan.Strategy = name
+		}
+		return answer, err
 	}}
+	if drawer, ok := s.(Drawer[State]); ok {
+		entry.Draws = func(ctx context.Context, seen Situation) (*estimate.Unweighted, error) {
+			state, err := StateOf[State](seen.History, name)
+			if err != nil {
+				return nil, err
+			}
+			return drawer.Draws(ctx, seen, state)
+		}
+	}
+	return entry
 }
 
-// StateOf returns a strategy's latest state.
+// HelpedBy lets another strategy plan those rounds that it can. Its endings do not end the stage.
+func (e Entry) HelpedBy(helper Entry) Entry {
+	own := e.Next
+	e.Next = func(ctx context.Context, seen Situation, changed map[string]json.RawMessage) (Answer, error) {
+		if answer, err := helper.Next(ctx, seen, changed); err != nil || answer.Plan != nil {
+			return Planned(answer.Plan), err
+		}
+		return own(ctx, seen, changed)
+	}
+	return e
+}
+
+func encode[State any](name string, state State) (json.RawMessage, error) {
+	text, err := finite.Marshal(&state)
+	if err != nil {
+		return nil, fmt.Errorf("cannot store the state of %s: %w", name, err)
+	}
+	return text, nil
+}
+
+// StateOf returns a strategy's latest state. It is for that strategy and its own checks.
 func StateOf[State any](h *history.History, name string) (state State, err error) {
 	if stored := h.States[name]; stored != nil {
 		if err := json.Unmarshal(stored, &state); err != nil {

@@ -3,6 +3,7 @@
 package check
 
 import (
+	"cmp"
 	"context"
 	"math"
 
@@ -64,6 +65,8 @@ type Finding struct {
 	// Ends says that further rounds are of no use, and Err that there is no result at all.
 	Ends bool
 	Err  error
+	// Because is a clause that tells users why it holds the run back.
+	Because string
 	// Strays are points at which further rounds should look.
 	Strays []history.Point
 }
@@ -85,6 +88,8 @@ type Verdict struct {
 	// IsFlawed says that a finding calls for a better map, and not just for more draws.
 	IsFlawed bool
 	Strays   []history.Point
+	// Because says why a run that has its ESS goes on.
+	Because string
 }
 
 // Judge applies the checks to a run that has a round or more.
@@ -107,7 +112,10 @@ func Judge(ctx context.Context, checks []Check, r Run) (Verdict, error) {
 			v.Warnings = append(v.Warnings, f.Warning)
 		}
 		v.Status, v.Strays, v.IsFlawed = max(v.Status, f.Status), append(v.Strays, f.Strays...), v.IsFlawed || isFlaw
-		v.GoesOn, ends = v.GoesOn || f.Patience > 0 && spare <= f.Patience && r.Last().Version >= c.Since, ends || f.Ends
+		holdsBack := f.Patience > 0 && spare <= f.Patience && r.Last().Version >= c.Since
+		if v.GoesOn, ends = v.GoesOn || holdsBack, ends || f.Ends; holdsBack && r.hasEnough() {
+			v.Because = cmp.Or(v.Because, f.Because)
+		}
 	}
 	v.GoesOn = v.GoesOn && !ends
 	return v, nil

@@ -30,7 +30,7 @@ var MissedMass = Check{Name: "missed mass", Since: 2, Judge: func(r Run) *Findin
 	if len(strays) == 0 || floats.Sum(shares)-floats.Max(shares)/2 <= estimate.NoticeableMass {
 		return nil
 	}
-	f := &Finding{Patience: usualPatience, Strays: list.Pick(strays, list.First(order.Falling(shares), mostStrays))}
+	f := &Finding{Patience: usualPatience, Because: "earlier runs show mass that the draws do not reach", Strays: list.Pick(strays, list.First(order.Falling(shares), mostStrays))}
 	if floats.Sum(shares) > 3*estimate.NoticeableMass {
 		f.Status = Unreliable
 	}
@@ -73,4 +73,9 @@ func logReach(rounds []*history.Round, normal [][]float64) []float64 {
 func (r Run) isBetweenDraws() bool {
 	const manyRounds = 24
 	return !r.IsEnding && r.Last().Unfinished && r.Last().Index > r.LastSampled().Index+manyRounds && !r.hasEnough()
+}
+
+// LiesFarBelow says that no final draw comes near a log-likelihood.
+func (r Run) LiesFarBelow(logLikelihood float64) bool {
+	return logLikelihood > floats.Max(history.Values(r.Sample.Points))+r.Depth()
 }

@@ -74,7 +74,7 @@ var Mixing = Check{Name: "mixing", Judge: func(r Run) *Finding {
 	if !r.hasWeights() || !r.Sample.IsEmulated() || r.LastSampled().Screen.Memory < noticeableMemory {
 		return nil
 	}
-	return &Finding{Status: Unreliable, Patience: usualPatience / 3, Warning: fmt.Sprintf(
+	return &Finding{Status: Unreliable, Patience: usualPatience / 3, Because: "the chains have not mixed", Warning: fmt.Sprintf(
 		"The chains on the emulator did not forget their starts (correlation %.2f), so there may be modes or long ridges with the wrong weight. "+
 			"Give narrower priors, or compare other seeds.", r.LastSampled().Screen.Memory)}
 }}

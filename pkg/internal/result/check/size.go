@@ -25,9 +25,6 @@ func (r Run) IsFrugal() bool {
 	return r.Wanted.Accuracy > 0 && !r.hasGainedMode() && !r.hasProvedHard() || r.Wanted.MaxEvaluations < r.leastForESS()
 }
 
-// IsTight says that the run is frugal, or that a slow start would leave its cap too few final draws.
-func (r Run) IsTight() bool { return r.IsFrugal() || r.Wanted.MaxEvaluations/2 < r.leastForESS() }
-
 func (r Run) leastForESS() int {
 	const runsPerParameter = 100
 	return r.Wanted.ESS + runsPerParameter*r.Dim
@@ -43,9 +40,7 @@ func (r Run) hasProvedHard() bool {
 
 // hasGainedMode says that a search has found one, and drawn from it. A test of a few dozen runs could not weigh it.
 func (r Run) hasGainedMode() bool {
-	return slices.ContainsFunc(r.Rounds, func(past *history.Round) bool {
-		return past.Phase == history.Final && past.Index > 0 && r.Rounds[past.Index-1].Origin == history.Chosen && r.Rounds[past.Index-1].Strategy == past.Strategy
-	})
+	return slices.ContainsFunc(r.Rounds, func(past *history.Round) bool { return past.NewMode })
 }
 
 // SampleSize asks for the ESS.
@@ -100,3 +95,6 @@ func (g Goal) String() string {
 	}
 	return fmt.Sprintf("an ESS of %d", g.ESS)
 }
+
+// HasWeightedGoal says that the goal is to be met by weighted draws, and not by an emulator's.
+func (r Run) HasWeightedGoal() bool { return !r.Wanted.isEmulated }

@@ -25,7 +25,7 @@ var HeavyTail = Check{Name: "heavy tail", Judge: func(r Run) *Finding {
 		return nil
 	}
 	// Giving up makes the result unreliable, which is worth more tries.
-	return &Finding{Status: Unreliable, Patience: 3 * usualPatience, Strays: list.Pick(s.Points, list.First(order.Falling(s.LogWeights), mostStrays/2)), Warning: fmt.Sprintf(
+	return &Finding{Status: Unreliable, Patience: 3 * usualPatience, Because: "a few draws weigh too much", Strays: list.Pick(s.Points, list.First(order.Falling(s.LogWeights), mostStrays/2)), Warning: fmt.Sprintf(
 		"The importance weights have a heavy tail (Pareto k = %.2f, above %.2f), so a few draws decide the result and its errors are too small. "+
 			"Run again with a higher ess, or give narrower priors.", s.ParetoK, limit)}
 }}
@@ -41,7 +41,7 @@ var Spread = Check{Name: "spread", Judge: func(r Run) *Finding {
 	w := weights.Normalize(r.Sample.LogWeights)
 	for k, name := range r.Prior.Names() {
 		if e := errorOfSpread(list.Map(r.Sample.Points, func(p history.Point) float64 { return p.Z[k] }), w); e > limit {
-			return &Finding{Patience: usualPatience, Warning: fmt.Sprintf(
+			return &Finding{Patience: usualPatience, Because: "the spread of " + name + " rests on a few draws", Warning: fmt.Sprintf(
 				"The spread of %s rests on a few draws in a long tail, so its standard deviation may be off by %.0f%% or more. "+
 					"Prefer its quantiles, or run again with a higher ess.", name, 100*e)}
 		}

@@ -1,11 +1,11 @@
 // Package engine is the loop of a run: judge, plan, store, evaluate. It knows
-// strategies and checks only as lists.
+// strategies only by a route, and checks only as a list.
 package engine
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -14,9 +14,11 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/finite"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
 	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
+	"github.com/knothe-maps/knothe/pkg/internal/route"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/run/ledger"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
@@ -26,14 +28,13 @@ import (
 // Config describes a run.
 type Config struct {
 	Target target.Target
-	// Strategies are asked in order, and the first that has a plan gets the round.
-	Strategies []strategy.Entry
-	Checks     []check.Check
-	Wanted     check.Goal
-	Batch      int
-	Seed       uint64
-	Ledger     *ledger.Ledger
-	Maps       mapfit.Client
+	Route  route.Route
+	Checks []check.Check
+	Wanted check.Goal
+	Batch  int
+	Seed   uint64
+	Ledger *ledger.Ledger
+	Maps   mapfit.Client
 	// PlansAhead says that the strategies can plan while some points are out.
 	PlansAhead bool
 	// IsEager then plans from whichever points have arrived, once a pool is about to run dry.
@@ -47,6 +48,8 @@ type Progress struct {
 	// Run is what the round was planned from.
 	check.Run
 	Design history.Design
+	// Activity says what the round's stage does, and Because why the run goes on although it has the ESS.
+	Activity, Because string
 	// Round counts from 1. Evaluated and Failed count the run's own points so far, and Out those that are yet to come.
 	Round, Evaluated, Failed, Out int
 	// IsPlanning says that the round has yet to be made, and that Design is the last one's.
@@ -57,6 +60,8 @@ type Progress struct {
 type Outcome struct {
 	check.Run
 	Verdict check.Verdict
+	// Unweighted, if set, is draws that the last stage offers to a run that did not converge on weighted ones.
+	Unweighted *estimate.Unweighted
 	// Next, in an interim outcome with few draws, is a round whose map or emulator may stand in for them.
 	Next *strategy.Plan
 }
@@ -76,7 +81,7 @@ func newEngine(c Config) *engine {
 }
 
 // Run replays the ledger's rounds, and adds new ones until the checks are content
-// or no strategy has a plan.
+// or the route ends.
 func Run(ctx context.Context, c Config) (Outcome, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer c.Ledger.Wait()
@@ -95,7 +100,11 @@ func (e *engine) conclude(ctx context.Context) (Outcome, error) {
 		e.run.Sample = estimate.LastResort(e.run.History)
 	}
 	err := e.judge(ctx)
-	return Outcome{Run: e.run, Verdict: e.verdict}, err
+	o := Outcome{Run: e.run, Verdict: e.verdict}
+	if draws := e.Route.Stages[e.run.Stage()].Draws; err == nil && draws != nil && (o.Verdict.Status != check.Converged || !o.HasWeightedGoal()) {
+		o.Unweighted, err = draws(ctx, e.situation(rand.New(rand.NewPCG(e.Seed, math.MaxUint64-1))))
+	}
+	return o, err
 }
 
 // advance evaluates the stored rounds, and stores the next unless the run is over.
@@ -191,6 +200,7 @@ func (e *engine) report() { e.watch(false) }
 func (e *engine) watch(isPlanning bool) {
 	if e.Watch != nil {
 		p := Progress{Run: e.run, Design: e.latest, Round: e.count, IsPlanning: isPlanning}
+		p.Activity, p.Because = e.Route.Stages[e.latest.Stage].Activity, e.verdict.Because
 		p.Evaluated, p.Failed, p.Out = e.tally()
 		e.Watch(p)
 	}
@@ -201,46 +211,12 @@ func (e *engine) judge(ctx context.Context) (err error) {
 	return err
 }
 
-// plan returns nil if the run needs no further round after all, or cannot have one.
-func (e *engine) plan(ctx context.Context) (*strategy.Plan, error) {
-	rng := rand.New(rand.NewPCG(e.Seed, uint64(len(e.run.Rounds))))
-	changed := map[string]json.RawMessage{}
-	for _, s := range e.inTurn() {
-		plan, state, err := s.Next(ctx, e.situation(rng))
-		if err != nil {
-			return nil, err
-		}
-		if state != nil {
-			changed[s.Name], e.run.States[s.Name] = state, state
-		}
-		if plan != nil {
-			plan.Version, plan.Strategy, plan.States = history.Version, s.Name, changed
-			return plan, nil
-		}
-		// A check may have been waiting for this strategy to finish.
-		if state != nil && len(e.run.Rounds) > 0 {
-			if err := e.judge(ctx); err != nil || !e.verdict.GoesOn {
-				return nil, err
-			}
-		}
-	}
-	return nil, nil
-}
-
 func (e *engine) situation(rng *rand.Rand) strategy.Situation {
 	s := strategy.Situation{Run: e.run, Verdict: e.verdict, Batch: e.Batch, Seed: e.Seed, Rand: rng, Maps: e.Maps}
 	if e.IsEager {
 		s.LeastBatch = 2 * e.Ledger.Slots()
 	}
 	return s
-}
-
-// inTurn puts a strategy that is in the middle of its work first.
-func (e *engine) inTurn() []strategy.Entry {
-	isBusy := func(s strategy.Entry) bool {
-		return len(e.run.Rounds) > 0 && e.run.Last().Unfinished && e.run.Last().Strategy == s.Name
-	}
-	return append(list.Filter(e.Strategies, isBusy), slices.DeleteFunc(slices.Clone(e.Strategies), isBusy)...)
 }
 
 // store appends a plan, after its filler unless a crash has left that in the ledger already.
@@ -261,7 +237,7 @@ func (e *engine) store(ctx context.Context, plan *strategy.Plan) error {
 func (e *engine) append(ctx context.Context, plan *strategy.Plan) error {
 	repeats := list.Pick(e.run.Points, plan.Repeats)
 	plan.Repeats = list.Map(repeats, e.placeOf)
-	design, err := json.Marshal(plan.Design)
+	design, err := finite.Marshal(&plan.Design)
 	if err != nil {
 		return fmt.Errorf("cannot store round %d: %w", e.count+1, err)
 	}

@@ -7,8 +7,9 @@ import (
 	"testing"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
-	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
+	"github.com/knothe-maps/knothe/pkg/internal/route"
+	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
 	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
@@ -20,48 +21,35 @@ import (
 var conjugate = enginetest.Conjugate{Dim: 2, Noise: 0.5}
 
 // counted plans so many prior rounds, and counts them in its state.
-type counted struct {
-	rounds       int
-	isUnfinished bool
-}
+type counted struct{ rounds int }
 
-func (c counted) Next(_ context.Context, seen strategy.Situation, planned *int) (*strategy.Plan, error) {
+func (c counted) Next(_ context.Context, seen strategy.Situation, planned *int) (strategy.Answer, error) {
 	if *planned == c.rounds {
-		return nil, nil
+		return strategy.Done("counted out"), nil
 	}
 	*planned++
-	plan := seen.DrawPrior(32)
-	plan.Unfinished = c.isUnfinished
-	return plan, nil
+	return strategy.Planned(seen.DrawPrior(32)), nil
 }
 
-// after declines until there are so many rounds.
-type after struct {
-	rounds int
-	counted
-}
-
-func (a after) Next(ctx context.Context, seen strategy.Situation, planned *int) (*strategy.Plan, error) {
-	if len(seen.Rounds) < a.rounds {
-		return nil, nil
+func TestADetourInterruptsAStageAndGoesBackToIt(t *testing.T) {
+	config := conjugate.Plain().Config(t, 500, strategy.Named("early", counted{3}), strategy.Named("final", enginetest.Fixed{Map: conjugate.Posterior(1)}))
+	config.Route.Stages["detour"] = route.Stage{Entry: strategy.Named("detour", counted{2}), IsDetour: true}
+	config.Route.Rules = append(config.Route.Rules,
+		route.Rule{From: []stage.Name{"early"}, If: func(f route.Facts) bool { return !f.HasEnded("detour") }, To: "detour", Cause: "due", Reason: "it was due"},
+		route.Rule{From: []stage.Name{"detour"}, On: route.AnyEnding, To: route.Back})
+	o := enginetest.Run(t, config)
+	conjugate.Expect(t, o)
+	want := []route.Visit{{Stage: "early", Evaluations: 32, Reason: "it was due"}, {Stage: "detour", Evaluations: 64, Reason: "counted out"}, {Stage: "early", Evaluations: 64, Reason: "counted out"}}
+	if got := route.Visits(o.History); len(got) != 4 || !slices.Equal(got[:3], want) || got[3].Stage != "final" {
+		t.Errorf("the route is %+v", got)
 	}
-	return a.counted.Next(ctx, seen, planned)
 }
 
-func planners(o engine.Outcome) []string {
-	return slices.Compact(list.Map(o.Rounds, func(r *history.Round) string { return r.Strategy }))
-}
-
-func TestTheFirstStrategyWithAPlanGetsTheRound(t *testing.T) {
-	for isUnfinished, want := range map[bool][]string{false: {"early", "late", "early", "final"}, true: {"early", "late", "final"}} {
-		o := enginetest.Run(t, conjugate.Plain().Config(t, 500,
-			strategy.Named("late", after{1, counted{rounds: 1}}),
-			strategy.Named("early", counted{3, isUnfinished}),
-			strategy.Named("final", enginetest.Fixed{Map: conjugate.Posterior(1)})))
-		conjugate.Expect(t, o)
-		if !slices.Equal(planners(o), want) || len(o.InPhase(history.Explore)) != 4 {
-			t.Errorf("unfinished %t: %d prior rounds by %q, want 4 by %q", isUnfinished, len(o.InPhase(history.Explore)), planners(o), want)
-		}
+func TestStagesThatGoRoundInACircleAreAnError(t *testing.T) {
+	config := conjugate.Plain().Config(t, 500, strategy.Named("idle", counted{}))
+	config.Route.Rules = []route.Rule{{From: []stage.Name{"idle"}, On: route.AnyEnding, To: "idle"}}
+	if _, err := engine.Run(t.Context(), config); err == nil {
+		t.Error("the run ended without one")
 	}
 }
 

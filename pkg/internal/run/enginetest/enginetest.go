@@ -21,6 +21,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/route"
 	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/run/job"
@@ -60,7 +61,7 @@ func Plain(dim int, bridge target.Bridge, value func(x []float64) float64) Probl
 	return Problem{target.New(Prior(dim), bridge, nil), func(x []float64) artifact.Evaluation { return artifact.Evaluation{LogLikelihood: value(x)} }}
 }
 
-// Config is a run with fresh memory, which stops at an ESS and has no other check.
+// Config is a run with fresh memory, which takes the strategies in turn, stops at an ESS, and has no other check.
 func (p Problem) Config(t testing.TB, ess int, strategies ...strategy.Entry) engine.Config {
 	t.Helper()
 	stored, err := ledger.Open(t.Context(), nil, local.Evaluator{Model: p.Model, Slots: 2})
@@ -68,7 +69,7 @@ func (p Problem) Config(t testing.TB, ess int, strategies ...strategy.Entry) eng
 		t.Fatal(err)
 	}
 	return engine.Config{
-		Target: p.Target, Strategies: strategies, Checks: []check.Check{check.SampleSize}, Wanted: check.Goal{ESS: ess, MaxEvaluations: 100000},
+		Target: p.Target, Route: route.Sequence(strategies...), Checks: []check.Check{check.SampleSize}, Wanted: check.Goal{ESS: ess, MaxEvaluations: 100000},
 		Seed: 1, Ledger: stored, Maps: mapfit.Client{Fitter: Fitter, Alpha: 1},
 	}
 }
@@ -177,16 +178,16 @@ func ExpectEvidence(t testing.TB, o engine.Outcome, want float64) {
 	}
 }
 
-// Fixed is a strategy that draws final rounds from one map, and takes over wherever it stands in a list.
+// Fixed is a strategy that draws final rounds from one map, or from the last round's if that was final.
 type Fixed struct{ Map *layer.Mixture }
 
 // Next implements strategy.Strategy.
-func (f Fixed) Next(_ context.Context, seen strategy.Situation, _ *strategy.Stateless) (*strategy.Plan, error) {
+func (f Fixed) Next(_ context.Context, seen strategy.Situation, _ *strategy.Stateless) (strategy.Answer, error) {
 	d := history.Design{Aim: seen.Goal(), Map: f.Map, KeptMap: seen.Sample != nil}
 	if len(seen.Rounds) > 0 && seen.Base().Phase == history.Final {
 		d.Map = seen.Base().Map
 	}
 	d.Proposal = proposal.Defensive(d.Map)
 	n := seen.Begin(&d, seen.PlainBatch())
-	return seen.Draw(d, n), nil
+	return strategy.Planned(seen.Draw(d, n)), nil
 }

@@ -58,3 +58,6 @@ func (h *History) Scatter(r *Round) float64 {
 	}
 	return (sorted[len(sorted)*3/4] - sorted[len(sorted)/4]) / 1.35
 }
+
+// Depth is how far below its best log-likelihood a posterior still has some mass.
+func (h *History) Depth() float64 { return float64(h.Dim) + 10 }

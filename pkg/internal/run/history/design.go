@@ -10,12 +10,13 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
+	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
 // Version is that of the designs that this release stores.
-const Version = 2
+const Version = 3
 
 // These phases mean something to every strategy. The others are for people to read.
 const (
@@ -56,7 +57,11 @@ type Aim struct {
 // docs/formats.md lists its fields.
 type Design struct {
 	Version int `json:"version"`
-	// Strategy planned the round. If it is Unfinished, it is asked first for the next.
+	// Stage is that of the round. Changes led there from the round before, and Then, if set, ends it.
+	Stage   stage.Name     `json:"stage,omitempty"`
+	Changes []stage.Change `json:"changes,omitempty"`
+	Then    *stage.Change  `json:"then,omitempty"`
+	// Strategy planned the round. If it is Unfinished, it needs all of the round for the next.
 	Strategy   string `json:"strategy,omitempty"`
 	Unfinished bool   `json:"unfinished,omitempty"`
 	// States holds, by name, the state of each strategy that changed while this round was planned.
@@ -86,6 +91,10 @@ type Design struct {
 	// Reused says that its evaluations were copied from an earlier run.
 	Reused bool `json:"reused,omitempty"`
 
+	// NewMode marks the first draws from modes that a search has found.
+	NewMode bool `json:"new_mode,omitempty"`
+	// Inputs, if set, are the only coordinates that a search found to change the predictions.
+	Inputs []int `json:"inputs,omitempty"`
 	// Tentative marks a long step, which is taken back if its points weigh too unevenly.
 	Tentative bool `json:"tentative,omitempty"`
 	// Rushed marks a round that went straight to the goal because the cap was near.
@@ -140,8 +149,8 @@ func (h *History) Decode(round artifact.Round, pointsBefore int) (Design, error)
 	}
 	var d Design
 	err := json.Unmarshal(round.State, &d)
-	if err == nil && d.Version == 1 {
-		err = d.upgradeFromVersion1(round.State)
+	if err == nil {
+		err = d.upgrade(round.State)
 	}
 	if err != nil {
 		return Design{}, fmt.Errorf("%w: %w", artifact.ErrDamaged, err)
@@ -155,25 +164,6 @@ func (h *History) Decode(round artifact.Round, pointsBefore int) (Design, error)
 		return Design{}, ErrForeign
 	}
 	return d, nil
-}
-
-// upgradeFromVersion1 fills in what the first release stored under other names.
-// Of its strategies' states only the chains are worth carrying over.
-func (d *Design) upgradeFromVersion1(stored []byte) error {
-	var old struct {
-		Swarm  json.RawMessage `json:"swarm"`
-		Leapt  bool            `json:"leapt"`
-		Probes []int           `json:"probes"`
-	}
-	if err := json.Unmarshal(stored, &old); err != nil {
-		return err
-	}
-	d.Tentative, d.Unfinished = old.Leapt, len(old.Probes) > 0
-	if old.Swarm != nil {
-		d.Strategy, d.Unfinished, d.Origin = "particles", true, Moved
-		d.States = map[string]json.RawMessage{d.Strategy: old.Swarm}
-	}
-	return nil
 }
 
 // CheckPrior refuses a stored round whose parameters are not what this prior makes of their normal coordinates.

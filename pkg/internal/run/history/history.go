@@ -16,6 +16,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 )
 
@@ -31,6 +32,8 @@ type History struct {
 	Calls int
 	// Noise is the standard deviation of the log-likelihood at the points that were last repeated.
 	Noise float64
+	// Changes are those of the stage, in order.
+	Changes []stage.Change
 	// States holds each strategy's latest state.
 	States map[string]json.RawMessage
 	// Recall reads a round's results from the store, for the predictions that are not in memory.
@@ -46,6 +49,7 @@ func New(t target.Target) *History {
 func (h *History) Clone() *History {
 	c := *h
 	c.Rounds, c.Points, c.States = slices.Clip(h.Rounds), slices.Clip(h.Points), maps.Clone(h.States)
+	c.Changes = slices.Clip(h.Changes)
 	return &c
 }
 
@@ -148,6 +152,7 @@ func (h *History) AddPart(d Design, stored artifact.Round, sent int, rows []int,
 	}
 	h.Rounds, h.Points = append(h.Rounds, round), append(h.Points, points...)
 	maps.Copy(h.States, d.States)
+	h.follow(d)
 }
 
 // normalise gives emulated points the constant that their density lacks. Their mean weight

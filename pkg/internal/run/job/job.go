@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/finite"
 	"github.com/knothe-maps/knothe/pkg/task"
 )
 
@@ -47,7 +48,7 @@ func (j Job[Data, Spec, Outcome]) handle(ctx context.Context, fit task.Fit) (tas
 	if err != nil {
 		return task.Fitted{}, fmt.Errorf("fit %s: %w", j.Kind, err)
 	}
-	payload, err := json.Marshal(outcome)
+	payload, err := finite.Marshal(&outcome)
 	return task.Fitted{Payload: payload, Status: status}, err
 }
 
@@ -55,13 +56,13 @@ func (j Job[Data, Spec, Outcome]) handle(ctx context.Context, fit task.Fit) (tas
 func (j Job[Data, Spec, Outcome]) Run(ctx context.Context, fitter task.Fitter, sets []Data, specs ...Spec) ([]Outcome, error) {
 	var fits []task.Fit
 	for _, data := range sets {
-		encoded, err := json.Marshal(data)
+		encoded, err := finite.Marshal(&data)
 		if err != nil {
 			return nil, err
 		}
 		for _, spec := range specs {
 			fit := task.Fit{Kind: j.Kind, Data: encoded}
-			if fit.Spec, err = json.Marshal(spec); err != nil {
+			if fit.Spec, err = finite.Marshal(&spec); err != nil {
 				return nil, err
 			}
 			fits = append(fits, fit)

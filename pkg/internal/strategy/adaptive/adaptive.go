@@ -18,16 +18,17 @@ import (
 
 const (
 	phase = "temper"
-	// patienceWithStalls is how many rounds the temperature may stand still.
-	patienceWithStalls = 4
 	// poorEfficiency marks a map that lacks a part of its target.
 	poorEfficiency = 0.2
 	// A map that Markov chains made is better than one from a pool that is worth less than this, until so many draws show it poor.
 	leastAfterChains = 256
 )
 
-// Strategy declines once its weights have collapsed, until another has reached the goal.
-type Strategy struct{}
+// Strategy gives up, once in a run, when its weights have collapsed.
+type Strategy struct {
+	// HasCollapsed says so, after so many rounds in a row that made little progress. If it is nil, they never do.
+	HasCollapsed func(seen strategy.Situation, stalls int) bool
+}
 
 // State is the Strategy's.
 type State struct {
@@ -38,15 +39,12 @@ type State struct {
 }
 
 // Next implements strategy.Strategy.
-func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
+func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (strategy.Answer, error) {
 	from, batch := seen.Base(), seen.PlainBatch()
-	if from.Index < state.GaveUpAt && !seen.MustRush(batch) {
-		return nil, nil
-	}
 	if seen.CanKeepMap(batch) && from.Screen == nil {
 		d := history.Design{Aim: from.Aim, Map: from.Map, KeptMap: true, Proposal: from.Proposal}
 		n := seen.Begin(&d, batch)
-		return seen.Draw(d, n), nil
+		return strategy.Planned(seen.Draw(d, n)), nil
 	}
 	p := pool.Of(seen.History, seen.Verdict.Strays)
 	aim, isStall := nextAim(ctx, seen, p)
@@ -54,23 +52,23 @@ func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State)
 		state.Stalls = 0
 	}
 	d := history.Design{Phase: phase, Aim: aim, Map: from.Map}
-	if aim != seen.Goal() && seen.MustRush(batch) {
+	if aim != seen.Goal() && !seen.Budget().Affords(batch) {
 		// After chains, theirs is the best map.
 		d.Aim, d.Map, d.Rushed = seen.Goal(), seen.Last().Map, true
-	} else if state.GaveUpAt == 0 && hasCollapsed(seen, state.Stalls) {
+	} else if state.GaveUpAt == 0 && s.HasCollapsed != nil && s.HasCollapsed(seen, state.Stalls) {
 		*state = State{GaveUpAt: len(seen.Rounds)}
-		return nil, nil
+		return strategy.GaveUp("the importance weights had collapsed"), nil
 	}
 	hasProvedPoor := seen.Sample != nil && seen.Sample.Spent >= leastAfterChains && seen.Sample.Efficiency < poorEfficiency
 	if seen.MovedRounds() == 0 || hasProvedPoor || d.Ceiling != nil || p.ESS(d.Aim, p.Clip(d.Aim)) >= leastAfterChains {
 		var err error
 		if d.Map, err = p.Fit(ctx, seen.Maps, d.Aim, d.Map, seen.Rand); err != nil {
-			return nil, err
+			return strategy.Answer{}, err
 		}
 	}
 	n := seen.Begin(&d, batch)
 	d.Proposal = proposalFor(ctx, seen, d)
-	return seen.Draw(d, n), nil
+	return strategy.Planned(seen.Draw(d, n)), nil
 }
 
 func nextAim(ctx context.Context, seen strategy.Situation, p pool.Pool) (aim history.Aim, isStall bool) {
@@ -114,14 +112,6 @@ func ceiling(ctx context.Context, seen strategy.Situation, p pool.Pool) *float64
 	}
 	// The pool is not yet worth a higher cap.
 	return from.Ceiling
-}
-
-// hasCollapsed says that the weights are of no more use, on the way or at the goal.
-func hasCollapsed(seen strategy.Situation, stalls int) bool {
-	if f := seen.Sample; seen.Base().Phase == history.Final {
-		return f != nil && len(f.Finals) >= 8 && f.ESS < 0.01*float64(f.Spent) && f.Efficiency < 0.05
-	}
-	return stalls > patienceWithStalls || len(seen.InPhase(phase)) > 60+10*seen.Dim
 }
 
 func proposalFor(ctx context.Context, seen strategy.Situation, d history.Design) proposal.Proposal {

@@ -28,13 +28,8 @@ const Name = "chains"
 // Chains that the model lets take under this share of their first so many moves are of no use.
 const leastAcceptance, patience = 0.1, 4
 
-// Strategy takes over from the final round of the strategy that it follows, and keeps the turn.
-// That round's proposal must have a part on each fit.
-type Strategy struct {
-	Follows string
-	// Inputs, if set, returns the coordinates that change the predictions.
-	Inputs func(*history.History) []int
-}
+// Strategy starts from the last round, which must be a final one whose proposal has a part on each fit.
+type Strategy struct{}
 
 // State is the Strategy's.
 type State struct {
@@ -44,7 +39,8 @@ type State struct {
 	Cycles int     `json:"cycles,omitempty"`
 	// Accepted counts the moves that the model has accepted.
 	Accepted float64 `json:"accepted,omitempty"`
-	GaveUp   bool    `json:"gave_up,omitempty"`
+	// HasOutclimbed says that the fits lie far above all earlier draws. Tempering would lose them again.
+	HasOutclimbed bool `json:"outclimbed,omitempty"`
 	// Spreads has the chains' total variance in each cycle, for as long as they were spreading.
 	Spreads   []float64 `json:"spreads,omitempty"`
 	HasSpread bool      `json:"has_spread,omitempty"`
@@ -73,46 +69,44 @@ type turn struct {
 }
 
 // Next implements strategy.Strategy.
-func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
-	finals := list.Filter(seen.InPhase(history.Final), func(r *history.Round) bool { return !r.Rushed && (r.Strategy == s.Follows || r.Strategy == Name) })
-	if len(finals) == 0 || finals[0].Strategy != s.Follows || state.GaveUp {
-		return nil, nil
+func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (strategy.Answer, error) {
+	t := turn{Situation: seen, State: state, draws: seen.LastSampled()}
+	if len(t.draws.Proposal) == 0 {
+		return strategy.Answer{}, history.ErrForeign
 	}
-	t := turn{Situation: seen, State: state, draws: finals[len(finals)-1], axes: finals[0].Proposal[0].Flat}
-	if len(t.Chains) == 0 {
-		if t.start(); s.Inputs != nil {
-			t.Inputs = s.Inputs(seen.History)
-		}
+	if t.axes = t.draws.Proposal[0].Flat; len(t.Chains) == 0 {
+		t.start()
 	}
 	if err := t.hear(); err != nil {
-		return nil, err
+		return strategy.Answer{}, err
 	}
 	e, err := t.train(ctx)
 	if err != nil {
-		return nil, err
+		return strategy.Answer{}, err
 	}
-	// Predictions that no emulator can follow are left to the strategies that need none, from the prior.
-	if e == nil || t.Cycles == patience && t.Accepted < leastAcceptance*float64(patience*len(t.Chains)) && !t.hasOutclimbed(s.Follows) {
-		*state = State{GaveUp: true}
-		return seen.DrawPrior(max(seen.Unexplored(ctx), seen.PlainBatch())), nil
+	if e == nil || t.Cycles == patience && t.Accepted < leastAcceptance*float64(patience*len(t.Chains)) && !t.HasOutclimbed {
+		*state = State{}
+		return strategy.GaveUp("the model rejected most moves of the chains"), nil
 	}
 	t.Cycles++
 	// Near the cap, draws come first.
 	isDrawing := t.HasSpread || t.Room() < 8*len(t.Chains)
 	paths := t.walk(ctx, e, isDrawing)
 	if isDrawing {
-		return t.draw(ctx, e, paths)
+		plan, err := t.draw(ctx, e, paths)
+		if plan == nil {
+			return strategy.GaveUp("the chains' map lay outside the prior"), err
+		}
+		return strategy.Planned(plan), nil
 	}
 	plan := &strategy.Plan{Design: history.Design{Phase: Name, Aim: t.Goal(), Map: t.draws.Map, Origin: history.Chosen, Unfinished: true}}
 	t.addMoves(plan, paths)
-	return plan, nil
+	return strategy.Planned(plan), nil
 }
 
-// hasOutclimbed says that a strategy found a fit far above all points before it. Tempering would lose that again.
-func (t turn) hasOutclimbed(name string) bool {
-	first := slices.IndexFunc(t.Rounds, func(r *history.Round) bool { return r.Strategy == name })
-	before := history.Values(history.PointsOf(t.Rounds[:first]))
-	return len(before) > 0 && t.Best().LogLikelihood > floats.Max(before)+float64(t.Dim)+10
+func (t turn) hasOutclimbed() bool {
+	before := history.Values(list.Filter(t.Points[:t.draws.Points[0].Index], history.Point.IsDraw))
+	return len(before) > 0 && t.Best().LogLikelihood > floats.Max(before)+t.Depth()
 }
 
 func (t turn) placesOf(points []history.Point) [][]float64 {
@@ -134,7 +128,7 @@ func (t turn) start() {
 	if t.Dim > 10 {
 		count *= 2
 	}
-	depth, best := float64(t.Dim)+10, t.Best().LogLikelihood
+	depth, best := t.Depth(), t.Best().LogLikelihood
 	high := list.Filter(t.Points, func(p history.Point) bool { return p.LogLikelihood >= best-3*depth })
 	earlier := list.Filter(high, func(p history.Point) bool {
 		return p.LogLikelihood > best-depth && p.IsDraw() && p.Round < t.draws.Index && t.Rounds[p.Round].Phase == history.Final
@@ -151,6 +145,9 @@ func (t turn) start() {
 	shares := list.Map(parts, func(p proposal.Part) float64 { return p.Weight })
 	t.Chains, t.Inputs = append(t.Chains, list.Pick(fits, weights.Resample(shares, count-len(t.Chains), t.Rand))...), order.Natural(t.Dim)
 	list.Shuffle(t.Chains, t.Rand)
+	if t.HasOutclimbed = t.hasOutclimbed(); len(t.draws.Inputs) > 0 {
+		t.Inputs = t.draws.Inputs
+	}
 }
 
 // standing returns the points at which the chains stand, once the Metropolis–Hastings rule has judged their offers.

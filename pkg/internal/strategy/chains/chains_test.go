@@ -21,6 +21,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
 	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
 	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
@@ -28,6 +29,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/run/local"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
 	"github.com/knothe-maps/knothe/pkg/internal/transport/mapfit"
 	"github.com/knothe-maps/knothe/pkg/layer"
 	"github.com/knothe-maps/knothe/pkg/task"
@@ -36,13 +38,10 @@ import (
 // onOneFit stands for a search that found one place on the ridge.
 type onOneFit struct{ axes flat.Axes }
 
-func (f onOneFit) Next(_ context.Context, seen strategy.Situation, _ *strategy.Stateless) (*strategy.Plan, error) {
-	if len(seen.Rounds) > 0 {
-		return nil, nil
-	}
+func (f onOneFit) Next(_ context.Context, seen strategy.Situation, _ *strategy.Stateless) (strategy.Answer, error) {
 	m := enginetest.Normal(2, 0, 0.01)
 	d := history.Design{Phase: history.Final, Aim: seen.Goal(), Map: m, Proposal: proposal.Of(m).In(f.axes)}
-	return &strategy.Plan{Design: d, Normal: list.Map(d.Proposal.Sample(128, seen.Rand), f.axes.ToNormal)}, nil
+	return strategy.Done("").After(&strategy.Plan{Design: d, Normal: list.Map(d.Proposal.Sample(128, seen.Rand), f.axes.ToNormal)}), nil
 }
 
 func runFromOneFit(t *testing.T, predict func(x []float64) float64, noise float64) engine.Outcome {
@@ -58,7 +57,7 @@ func runFromOneFit(t *testing.T, predict func(x []float64) float64, noise float6
 		predictions := []float64{predict(x)}
 		return artifact.Evaluation{LogLikelihood: observe(x, predictions), Predictions: predictions}
 	}}
-	c := p.Config(t, 400, strategy.Named(Name, Strategy{Follows: "fit"}), strategy.Named("fit", onOneFit{flat.Axes{true, true}}))
+	c := p.Config(t, 400, strategy.Named("fit", onOneFit{flat.Axes{true, true}}), strategy.Named(Name, Strategy{}), strategy.Named("after", explore.Strategy{}))
 	c.Checks = append(c.Checks, Drift)
 	c.Maps.Fitter = local.Fitter{Slots: 2, Handle: func(ctx context.Context, fit task.Fit) (task.Fitted, error) {
 		return job.Dispatch(ctx, slices.Concat(mapfit.Handlers, Handlers), fit)
@@ -78,8 +77,8 @@ func TestChainsFromOneFitCoverAThinBentRidge(t *testing.T) {
 
 func TestChainsGiveUpOnPredictionsThatNoEmulatorCanFollow(t *testing.T) {
 	o := runFromOneFit(t, func(x []float64) float64 { return math.Sin(1e9*x[0]) + math.Sin(1e9*x[1]) }, 0.01)
-	if state, _ := strategy.StateOf[State](o.History, Name); !state.GaveUp || o.Last().Phase != history.Explore {
-		t.Errorf("the run ended with a round of %s, after %d cycles", o.Last().Phase, state.Cycles)
+	if !o.HasEnded(Name, stage.GaveUp) {
+		t.Errorf("the changes of stage are %+v", o.Changes)
 	}
 }
 
@@ -87,8 +86,7 @@ func TestOnlyAFitFarAboveTheEarlierPointsIsWorthKeepingAtAnyPrice(t *testing.T) 
 	c := enginetest.Conjugate{Dim: 2, Noise: 0.05}
 	for mean, want := range map[float64]bool{0.9: false, -1: true} {
 		h := c.Plain().History(enginetest.Round{Map: enginetest.Normal(2, mean, 0.1), Size: 100}, enginetest.Round{Map: c.Posterior(1), Size: 100})
-		h.Last().Strategy = "fit"
-		if got := (turn{Situation: strategy.Situation{Run: check.Run{History: h}}}).hasOutclimbed("fit"); got != want {
+		if got := (turn{Situation: strategy.Situation{Run: check.Run{History: h}}, draws: h.Last()}).hasOutclimbed(); got != want {
 			t.Errorf("after points around %g: got %t", mean, got)
 		}
 	}

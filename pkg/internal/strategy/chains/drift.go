@@ -1,6 +1,7 @@
 package chains
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
+	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
@@ -33,7 +35,7 @@ var Drift = check.Check{Name: "drift", Since: 2, Judge: func(r check.Run) *check
 	if fault == "" {
 		return nil
 	}
-	return &check.Finding{Status: check.Unreliable, Patience: patience, Warning: "Markov chains on the model disagree with the final draws: " + fault +
+	return &check.Finding{Status: check.Unreliable, Patience: patience, Because: "the chains disagree with the draws", Warning: "Markov chains on the model disagree with the final draws: " + fault +
 		". A part of the posterior is missing from one of them. Give narrower priors, or fix parameters that the data leave free."}
 }}
 
@@ -57,13 +59,16 @@ func disagreement(r check.Run, chains []history.Point) string {
 	return ""
 }
 
-// Standing returns the points at which the chains stand, once each. It is empty if they have not moved yet.
-func Standing(h *history.History) []history.Point {
-	state, err := strategy.StateOf[State](h, Name)
+// Draws implements strategy.Drawer with the points at which the chains stand, once each.
+func (Strategy) Draws(_ context.Context, seen strategy.Situation, state State) (*estimate.Unweighted, error) {
+	standing, err := state.standing(seen.History)
 	if err != nil || state.Cycles < 2 {
-		return nil
+		return nil, err
 	}
-	standing, _ := state.standing(h) // Drift reports a damaged state.
 	slices.Sort(standing)
-	return list.Pick(h.Points, slices.Compact(standing))
+	return &estimate.Unweighted{
+		Source: estimate.FromChains, Points: list.Pick(seen.Points, slices.Compact(standing)), Accuracy: math.NaN(),
+		Warning: "The weights were too uneven to use, so there is no log evidence, and the draws are where Markov chains stood. " +
+			"They fit the data, but may cover only a part of the posterior.",
+	}, nil
 }

@@ -8,17 +8,14 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 )
 
-// mostLedBlind is the dimension up to which a few hundred log-likelihoods can show a posterior's shape.
-const mostLedBlind = 6
-
-// blindLeading lets an emulator of the log-likelihood lead a frugal run, whose
+// LikelihoodLeading lets an emulator of the log-likelihood lead a scarce budget, whose
 // rounds are too small for the weights alone to do so.
-type blindLeading struct{ Leading }
+type LikelihoodLeading struct{ Leading }
 
 var blind = limits{tolerable: 0.6, negligible: 0.05, leastRise: 2, mostRise: 8}
 
 // step keeps a rough emulator close to its good points. Left free, it would promise mass between its far points.
-func (blindLeading) step(_ context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, *strategy.Plan) {
+func (LikelihoodLeading) step(_ context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, strategy.Answer) {
 	const exact, soundEfficiency = 1e-5, 0.15
 	from := seen.Base()
 	if from.Phase == history.Explore {
@@ -36,11 +33,11 @@ func (blindLeading) step(_ context.Context, seen strategy.Situation, e *emulate.
 		level = 1
 	}
 	// What an easy shape saves goes to the search for a narrow mode beside it.
-	if more := 2*seen.Cover() - len(seen.Points); level == 1 && from.Phase == history.Explore && more > seen.Cover()/2 && !seen.MustRush(more) {
-		return nil, seen.DrawPrior(more)
+	if more := 2*seen.Cover() - len(seen.Points); level == 1 && from.Phase == history.Explore && more > seen.Cover()/2 && seen.Budget().Affords(more) {
+		return nil, strategy.Planned(seen.DrawPrior(more))
 	}
 	if !isSound || level*e.Error > exact {
 		e.Tether(seen.History, base)
 	}
-	return &history.Design{Aim: history.Aim{Level: level}}, nil
+	return &history.Design{Aim: history.Aim{Level: level}}, strategy.Answer{}
 }

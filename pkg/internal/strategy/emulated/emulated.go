@@ -11,6 +11,7 @@ import (
 	"github.com/knothe-maps/knothe/internal/ablation"
 	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/route/budget"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
@@ -27,49 +28,44 @@ type Strategy struct {
 
 // Trust decides which rounds an emulator plans, and how far they go.
 type Trust interface {
-	// suitedTo returns the rule for the run as it stands, which is mostly this one.
-	suitedTo(seen strategy.Situation) Trust
 	batch(seen strategy.Situation) int
+	// stalls counts the poor rounds in a row, after which the picks follow the emulator less closely.
+	stalls(seen strategy.Situation) int
 	// base is the temperature that the round starts from. It reports false if no emulator is to be trained.
-	base(seen strategy.Situation, state *State) (beta float64, ok bool)
-	// step returns the round's design as far as its aim, or else a plan that does without the emulator, or neither.
-	step(ctx context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, *strategy.Plan)
-	// retreat is the plan, if any, once the emulator has proved of no use.
-	retreat(ctx context.Context, seen strategy.Situation, state *State) *strategy.Plan
+	base(seen strategy.Situation) (beta float64, ok bool)
+	// step returns the round's design as far as its aim, or else an answer that does without the emulator.
+	step(ctx context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, strategy.Answer)
 }
+
+// LeastPoints is the number of possible points that an emulator of so many parameters begins with.
+func LeastPoints(dim int) int { return 2*dim + 16 }
 
 // State is the Strategy's.
 type State struct {
 	// Memory is the emulator's of the last round, if that was this strategy's.
 	Memory json.RawMessage `json:"memory,omitempty"`
-	// Stalls counts its poor rounds in a row.
-	Stalls int  `json:"stalls,omitempty"`
-	GaveUp bool `json:"gave_up,omitempty"`
 }
 
 // Next implements strategy.Strategy.
-func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
-	if len(seen.Rounds) == 0 || state.GaveUp || seen.Last().Missed && seen.Unbegun() > 0 {
-		return nil, nil
-	}
+func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (strategy.Answer, error) {
+	memory := state.Memory
+	state.Memory = nil
 	usable := s.Trainer.Usable(seen.History)
-	if list.Count(usable, history.Point.IsPossible) < 2*seen.Dim+16 || !ablation.Uses(ctx, s.Device) {
-		return nil, nil
+	if list.Count(usable, history.Point.IsPossible) < LeastPoints(seen.Dim) || !ablation.Uses(ctx, s.Device) {
+		return strategy.GaveUp("too few runs could train an emulator"), nil
 	}
-	s.Trust = s.Trust.suitedTo(seen)
-	base, ok := s.Trust.base(seen, state)
+	base, ok := s.Trust.base(seen)
 	if !ok {
-		return s.Trust.retreat(ctx, seen, state), nil
+		return strategy.Done("the weights needed no emulator"), nil
 	}
-	isScarce := seen.IsTight() && seen.Observe != nil && ablation.Uses(ctx, ablation.ThoroughEmulator)
+	isScarce := seen.Budget().Tier != budget.Ample && seen.Observe != nil && ablation.Uses(ctx, ablation.ThoroughEmulator)
 	set := emulate.Near(seen.History, usable, base, isScarce, seen.Rand)
-	e, err := s.Trainer.Train(ctx, seen.Maps.Fitter, set, state.Memory)
+	e, err := s.Trainer.Train(ctx, seen.Maps.Fitter, set, memory)
 	if err != nil || e == nil || math.IsInf(e.Error, 1) && lacksDraws(seen) {
-		return s.retreat(ctx, seen, state), err
+		return retreat(seen, "no emulator could follow the model"), err
 	}
 	d, instead := s.Trust.step(ctx, seen, e, base)
 	if d == nil {
-		state.Memory = nil
 		return instead, nil
 	}
 	size := sizeOf(seen, s.Trust)
@@ -87,18 +83,18 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 			d.Map, err = a.follow(ctx, proposal.Identity(seen.Dim))
 		}
 		if err != nil || d.Map == nil {
-			return s.retreat(ctx, seen, state), err
+			return retreat(seen, "the emulator's posterior could not be sampled"), err
 		}
 	}
 	state.Memory = e.Memory
 	n := size.begin(d)
-	return screen(seen, *d, n, e, state.Stalls), nil
+	return strategy.Planned(screen(seen, *d, n, e, s.Trust.stalls(seen))), nil
 }
 
 // retreat gives an emulator that has had few points half as many again, before it is given up.
-func (s Strategy) retreat(ctx context.Context, seen strategy.Situation, state *State) *strategy.Plan {
+func retreat(seen strategy.Situation, reason string) strategy.Answer {
 	if lacksDraws(seen) {
-		return seen.DrawPrior(len(seen.PriorDraws()) / 2)
+		return strategy.Planned(seen.DrawPrior(len(seen.PriorDraws()) / 2))
 	}
-	return s.Trust.retreat(ctx, seen, state)
+	return strategy.GaveUp(reason)
 }

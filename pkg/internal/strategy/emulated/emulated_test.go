@@ -11,20 +11,22 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
 	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/adaptive"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/emulated"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
 )
 
 func run(t *testing.T, p enginetest.Problem, s emulated.Strategy) engine.Outcome {
 	t.Helper()
-	return enginetest.Run(t, p.Config(t, 1000, strategy.Named("emulated", s), strategy.Named("explore", explore.Strategy{})))
+	return enginetest.Run(t, p.Config(t, 1000, strategy.Named("explore", explore.Strategy{}), strategy.Named("emulated", s)))
 }
 
 func TestAnEmulatorOfEitherKindLeadsToTheClosedForm(t *testing.T) {
 	c := enginetest.Conjugate{Dim: 3, Noise: 0.01}
 	for _, o := range []engine.Outcome{
 		run(t, c.Predicting(), emulated.Strategy{Trainer: emulate.Predictions, Trust: emulated.Leading{}}),
-		run(t, c.Plain(), emulated.Strategy{Trainer: emulate.LogLikelihood, Trust: emulated.Occasional{}}),
+		enginetest.Run(t, c.Plain().Config(t, 1000, strategy.Named("explore", explore.Strategy{}), strategy.Named("adaptive", adaptive.Strategy{}).HelpedBy(
+			strategy.Named("emulated", emulated.Strategy{Trainer: emulate.LogLikelihood, Trust: emulated.Occasional{}})))),
 	} {
 		if c.Expect(t, o); len(o.Points) > 1800 {
 			t.Errorf("%d evaluations", len(o.Points))

@@ -50,7 +50,7 @@ func screen(seen strategy.Situation, d history.Design, n int, e *emulate.Emulato
 		s = final
 	}
 	draws := emulatedDraws(seen, d, n)
-	if draws > 0 && seen.IsFrugal() {
+	if draws > 0 && seen.Budget().IsScarce() {
 		s = testing
 	}
 	d.Proposal = s.widen(d.Map).With(priorShare, proposal.Prior(seen.Dim))

@@ -8,14 +8,14 @@ import (
 // leastTest is the number of fresh runs that test an emulator for an accuracy of 0.1.
 const leastTest = 40
 
-// sizes are those of the rounds. A frugal run's are small, since each serves only to improve or to test the emulator.
+// sizes are those of the rounds. A scarce budget's are small, since each serves only to improve or to test the emulator.
 type sizes struct {
 	strategy.Situation
 	batch int
 }
 
 func sizeOf(seen strategy.Situation, t Trust) sizes {
-	if !seen.IsFrugal() {
+	if !seen.Budget().IsScarce() {
 		return sizes{seen, t.batch(seen)}
 	}
 	least := min(10+3*seen.Dim, 64+seen.Dim)
@@ -27,15 +27,15 @@ func sizeOf(seen strategy.Situation, t Trust) sizes {
 }
 
 func (s sizes) mustRush() bool {
-	if !s.IsFrugal() {
-		return s.MustRush(s.batch)
+	if !s.Budget().IsScarce() {
+		return !s.Budget().Affords(s.batch)
 	}
 	return s.Room() < min(leastTest, s.Wanted.MaxEvaluations/4)+s.batch
 }
 
-// begin is Situation.Begin. A frugal final round is large enough to test its emulator, and leaves no scrap of the cap.
+// begin is Situation.Begin. Under a scarce budget a final round is large enough to test its emulator, and leaves no scrap of the cap.
 func (s sizes) begin(d *history.Design) (fresh int) {
-	if !s.IsFrugal() || d.Aim != s.Goal() || d.Rushed {
+	if !s.Budget().IsScarce() || d.Aim != s.Goal() || d.Rushed {
 		return s.Begin(d, s.batch)
 	}
 	d.Phase = history.Final
@@ -53,7 +53,7 @@ func (s sizes) begin(d *history.Design) (fresh int) {
 // where weighted runs are the aim, and the cap leaves room for more of them.
 func emulatedDraws(seen strategy.Situation, d history.Design, fresh int) int {
 	const least, mostCoordinates = 2048, 1 << 20
-	if d.Phase != history.Final || !seen.IsFrugal() && fresh+len(d.Repeats) < seen.Room() {
+	if d.Phase != history.Final || !seen.Budget().IsScarce() && fresh+len(d.Repeats) < seen.Room() {
 		return 0
 	}
 	wanted := float64(seen.Wanted.ESS)
@@ -66,5 +66,5 @@ func emulatedDraws(seen strategy.Situation, d history.Design, fresh int) int {
 
 func lacksDraws(seen strategy.Situation) bool {
 	const ample = 200
-	return seen.IsFrugal() && seen.Base().Phase == history.Explore && len(seen.PriorDraws()) < min(ample, seen.Room())
+	return seen.Budget().IsScarce() && seen.Base().Phase == history.Explore && len(seen.PriorDraws()) < min(ample, seen.Room())
 }

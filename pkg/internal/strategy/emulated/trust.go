@@ -23,7 +23,7 @@ func (l limits) level(base, heldOutError float64) float64 {
 }
 
 // Leading trusts an emulator that improves as its region shrinks, as one of the
-// predictions does. It plans every round, until many in a row have been poor.
+// predictions does. It plans every round.
 type Leading struct {
 	// HandsOver says that a better emulator is next in line, which can use the same points.
 	HandsOver bool
@@ -31,66 +31,36 @@ type Leading struct {
 
 var leading = limits{tolerable: 1.5, negligible: 0.01, leastRise: 1.3, mostRise: 12}
 
-func (l Leading) suitedTo(strategy.Situation) Trust { return l }
+func (Leading) stalls(seen strategy.Situation) int { return seen.Stalls() }
 
 func (Leading) batch(seen strategy.Situation) int {
 	return seen.BatchOr(min(64+16*seen.Dim, 256+3*seen.Dim))
 }
 
-func (l Leading) base(seen strategy.Situation, state *State) (float64, bool) {
-	const patience, mostRounds = 6, 60
-	from := seen.Base()
-	switch {
-	case from.Phase == history.Explore && state.Stalls > 1:
-		// Another strategy has taken over from this one's poor rounds, and given up too.
-		return 0, false
-	case !from.WasMisled():
-		state.Stalls = 0
-	case len(seen.InPhase(history.Final)) == 1 && !l.HandsOver:
-		state.Stalls = 1
-	default:
-		state.Stalls++
-	}
-	// Rounds on the way are small, and an emulator in many dimensions is poor until its region has shrunk.
-	hasFailed := state.Stalls > patience+seen.Dim || len(seen.InPhase(phase)) > mostRounds
-	if l.HandsOver {
-		hasFailed = state.Stalls > patience
-	} else if from.Phase == history.Final {
-		hasFailed = state.Stalls > patience+seen.Dim/16
-	}
-	return from.Level, !hasFailed || seen.MustRush(l.batch(seen))
-}
+func (Leading) base(seen strategy.Situation) (float64, bool) { return seen.Base().Level, true }
 
-func (l Leading) step(ctx context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, *strategy.Plan) {
+func (l Leading) step(ctx context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, strategy.Answer) {
 	least := leading.leastRise * base
 	if seen.Base().Phase == history.Explore {
 		base = firstLevel(seen)
 		least = base
 		// Predictions that are rough across the prior may hide a narrow mode, which more draws find in few dimensions.
-		if seen.Dim <= 4 && base*e.Error > 0.3 && !seen.MustRush(l.batch(seen)) {
+		if seen.Dim <= 4 && base*e.Error > 0.3 && seen.Budget().Affords(l.batch(seen)) {
 			if more := seen.Unexplored(ctx); more > 0 {
-				return nil, seen.DrawPrior(min(more, len(seen.Points)))
+				return nil, strategy.Planned(seen.DrawPrior(min(more, len(seen.Points))))
 			}
 		}
 	}
 	// An interpolant that holds β back may lack outputs rather than points, and then never recovers.
 	best := seen.Best()
 	if l.HandsOver && leading.level(base, e.Error) < least && seen.Dim > emulate.MostCodes && (len(best.Predictions) > emulate.MostCodes || best.IsInStore()) {
-		return nil, nil
+		return nil, strategy.GaveUp("the interpolant could not follow so many predictions")
 	}
 	level := max(least, leading.level(base, e.Error))
 	if level > 0.7 {
 		level = 1
 	}
-	return &history.Design{Aim: history.Aim{Level: level}}, nil
-}
-
-// retreat starts over from the prior, since the emulator may have led the run astray.
-func (l Leading) retreat(ctx context.Context, seen strategy.Situation, state *State) *strategy.Plan {
-	if *state = (State{GaveUp: true}); l.HandsOver || seen.Base().Phase == history.Explore {
-		return nil
-	}
-	return seen.DrawPrior(max(seen.Unexplored(ctx), seen.PlainBatch()))
+	return &history.Design{Aim: history.Aim{Level: level}}, strategy.Answer{}
 }
 
 // firstLevel is the temperature at which a quarter of the prior's draws still count.
@@ -108,12 +78,7 @@ type Occasional struct{}
 
 var occasional = limits{tolerable: 0.3, negligible: 0.05, leastRise: 2, mostRise: 8}
 
-func (o Occasional) suitedTo(seen strategy.Situation) Trust {
-	if seen.IsFrugal() && seen.Dim <= mostLedBlind {
-		return blindLeading{Leading{HandsOver: true}}
-	}
-	return o
-}
+func (Occasional) stalls(strategy.Situation) int { return 0 }
 
 func (Occasional) batch(seen strategy.Situation) int { return seen.PlainBatch() }
 
@@ -121,7 +86,7 @@ func misses(seen strategy.Situation) int {
 	return list.Count(seen.Rounds, func(r *history.Round) bool { return r.Missed })
 }
 
-func (o Occasional) base(seen strategy.Situation, _ *State) (float64, bool) {
+func (o Occasional) base(seen strategy.Situation) (float64, bool) {
 	const patienceWithMisses, goodEfficiency = 3, 0.6
 	from := seen.Base()
 	isDue := from.Tentative || from.Phase == history.Explore || len(seen.Rounds)%2 == 1
@@ -135,21 +100,16 @@ func (o Occasional) base(seen strategy.Situation, _ *State) (float64, bool) {
 	return level, level > 0 && level < 1
 }
 
-func (Occasional) step(_ context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, *strategy.Plan) {
+func (Occasional) step(_ context.Context, seen strategy.Situation, e *emulate.Emulator, base float64) (*history.Design, strategy.Answer) {
 	const exact = 0.01
 	from, heldOutError := seen.Base(), e.Error*float64(1+misses(seen))
 	level := occasional.level(base, heldOutError)
 	if level*heldOutError > exact {
 		if base == 1 || level < min(occasional.leastRise*base, 1) {
-			return nil, nil
+			return nil, strategy.GaveUp("the emulator got no further than the weights")
 		}
 		logWeights := pool.Of(seen.History, nil).LogWeights(history.Aim{Level: base})
 		e.Confine(from.Proposal, base, weights.LogMean(weights.Clip(logWeights, weights.LightClip)))
 	}
-	return &history.Design{Aim: history.Aim{Level: level}, Tentative: true}, nil
-}
-
-func (Occasional) retreat(_ context.Context, _ strategy.Situation, state *State) *strategy.Plan {
-	state.Memory = nil
-	return nil
+	return &history.Design{Aim: history.Aim{Level: level}, Tentative: true}, strategy.Answer{}
 }

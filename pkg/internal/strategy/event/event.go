@@ -40,7 +40,7 @@ type State struct {
 }
 
 // Next implements strategy.Strategy.
-func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
+func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (strategy.Answer, error) {
 	from, batch := seen.Base(), seen.BatchOr(Batch(seen.Dim))
 	d := history.Design{Phase: phase, Aim: from.Aim, Map: from.Map, Proposal: from.Proposal, KeptMap: seen.CanKeepMap(batch)}
 	if !d.KeptMap {
@@ -51,19 +51,19 @@ func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State)
 		if state.Stalls++; !isStall {
 			state.Stalls = 0
 		}
-		if d.Rushed = d.Aim != seen.Goal() && seen.MustRush(batch); d.Rushed {
+		if d.Rushed = d.Aim != seen.Goal() && !seen.Budget().Affords(batch); d.Rushed {
 			d.Aim = seen.Goal()
 		} else if best := seen.Best(); isOutOfReach(seen, p, d.Aim, state.Stalls) {
-			return nil, &target.UnreachedError{Margin: best.LogLikelihood, Closest: best.X, Evaluations: len(seen.Points)}
+			return strategy.Answer{}, &target.UnreachedError{Margin: best.LogLikelihood, Closest: best.X, Evaluations: len(seen.Points)}
 		}
 		var err error
 		if d.Map, err = p.Fit(ctx, seen.Maps, d.Aim, from.Map, seen.Rand); err != nil {
-			return nil, err
+			return strategy.Answer{}, err
 		}
 		d.Proposal = proposalFor(ctx, seen, d, state.Stalls)
 	}
 	n := seen.Begin(&d, batch)
-	return seen.Draw(d, n), nil
+	return strategy.Planned(seen.Draw(d, n)), nil
 }
 
 // isOutOfReach says that the levels are not approaching the event.

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/knothe-maps/knothe/internal/ablation"
 	"github.com/knothe-maps/knothe/pkg/internal/model/target"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
@@ -16,22 +15,19 @@ import (
 // Name is the strategy's, and that of its phase.
 const Name = "guess"
 
-// Strategy has one round, right after the prior's first draws.
+// Strategy has one round, which cannot be a run's first.
 type Strategy struct {
-	// Point has NaN for the parameters that it leaves open, and is empty if there is no guess.
+	// Point has NaN for the parameters that it leaves open.
 	Point []float64
 }
 
 // Next implements strategy.Strategy.
-func (s Strategy) Next(ctx context.Context, seen strategy.Situation, _ *strategy.Stateless) (*strategy.Plan, error) {
-	if len(s.Point) != 0 && len(s.Point) != seen.Dim {
-		return nil, fmt.Errorf("the guess has %d values, but there are %d parameters", len(s.Point), seen.Dim)
-	}
-	if len(s.Point) == 0 || len(seen.Rounds) == 0 || seen.Sample != nil || len(seen.InPhase(Name)) > 0 || seen.MustRush(0) || !ablation.Uses(ctx, ablation.Guess) {
-		return nil, nil
+func (s Strategy) Next(_ context.Context, seen strategy.Situation, _ *strategy.Stateless) (strategy.Answer, error) {
+	if len(s.Point) != seen.Dim {
+		return strategy.Answer{}, fmt.Errorf("the guess has %d values, but there are %d parameters", len(s.Point), seen.Dim)
 	}
 	d := history.Design{Phase: Name, Aim: seen.Last().Aim, Map: seen.Last().Map, Origin: history.Chosen}
-	return &strategy.Plan{Design: d, Normal: [][]float64{normalOf(seen.Target, s.Point)}}, nil
+	return strategy.Done("the guess was tried").After(&strategy.Plan{Design: d, Normal: [][]float64{normalOf(seen.Target, s.Point)}}), nil
 }
 
 // normalOf finds the normal coordinates by bisection. An open parameter gets its prior's median,

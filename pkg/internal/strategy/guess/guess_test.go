@@ -16,8 +16,8 @@ import (
 func TestAGuessIsRunOnceAndHasNoWeight(t *testing.T) {
 	c := enginetest.Conjugate{Dim: 3, Noise: 0.7}
 	config := func(point ...float64) engine.Config {
-		return c.Plain().Config(t, 300, strategy.Named(Name, Strategy{Point: point}),
-			strategy.Named("explore", explore.Strategy{}), strategy.Named("adaptive", adaptive.Strategy{}))
+		return c.Plain().Config(t, 300, strategy.Named("explore", explore.Strategy{}),
+			strategy.Named(Name, Strategy{Point: point}), strategy.Named("adaptive", adaptive.Strategy{}))
 	}
 	o := enginetest.Run(t, config(-2.5, math.NaN(), 1e9))
 	c.Expect(t, o)

@@ -36,9 +36,7 @@ const (
 
 // Strategy keeps what it has worked out about the prior and the points, so it serves one run.
 type Strategy struct {
-	// Explores has it draw the first round too.
-	Explores bool
-	space    *neural.Space
+	space *neural.Space
 }
 
 // State is the Strategy's.
@@ -48,33 +46,33 @@ type State struct {
 }
 
 // Next implements strategy.Strategy.
-func (s *Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
+func (s *Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (strategy.Answer, error) {
 	var usable []history.Point
 	if len(seen.Rounds) > 0 {
 		usable = list.Filter(list.Filter(seen.Points, seen.HasPredictions()), history.Point.IsPossible)
 	}
 	if len(usable) < leastPoints {
-		if s.Explores && len(seen.Points) < 4*batchOf(seen) {
-			return seen.DrawPrior(batchOf(seen)), nil
+		if len(seen.Points) < 4*batchOf(seen) {
+			return strategy.Planned(seen.DrawPrior(batchOf(seen))), nil
 		}
-		return nil, nil
+		return strategy.GaveUp("too few runs had predictions to learn from"), nil
 	}
 	var err error
 	if s.space == nil {
 		if s.space, err = neural.NewSpace(ctx, seen.Target); err != nil {
-			return nil, err
+			return strategy.Answer{}, err
 		}
 	}
 	r := round{Situation: seen, starts: startsOf(seen, usable)}
 	set := neural.Set{History: seen.History, Usable: usable, Depth: r.depth(0.75), IsSettled: r.isSettled(usable, state.CodecPoints)}
 	if r.emulator, err = s.space.Train(ctx, seen.Maps.Fitter, set, &state.Memory, seen.Rand); err != nil {
-		return nil, err
+		return strategy.Answer{}, err
 	}
 	plan, err := r.plan(ctx, &state.Tuning)
 	if errors.Is(err, neural.ErrStuck) {
-		return seen.DrawPrior(batchOf(seen)), nil
+		return strategy.Planned(seen.DrawPrior(batchOf(seen))), nil
 	}
-	return plan, err
+	return strategy.Planned(plan), err
 }
 
 func batchOf(seen strategy.Situation) int {

@@ -111,7 +111,7 @@ func (s survey) exact() []float64 {
 func TestAFieldMatchesItsClosedForm(t *testing.T) {
 	for name, s := range map[string]survey{"unknown mean, sd and noise": {isUnknown: true}, "correlated noise": {correlation: 0.7}} {
 		t.Run(name, func(t *testing.T) {
-			config := s.problem(t).Config(t, 600, strategy.Named("hamiltonian", &hamiltonian.Strategy{Explores: true}))
+			config := s.problem(t).Config(t, 600, strategy.Named("hamiltonian", &hamiltonian.Strategy{}))
 			config.Checks, config.Wanted.MaxEvaluations = append(config.Checks, check.Mixing), 4000
 			o, exact := enginetest.Run(t, config), s.exact()
 			if logEvidence, _ := o.Sample.LogEvidence(); o.Verdict.Status != check.Converged || !math.IsNaN(logEvidence) || o.Scatter(o.Last()) > 0.2 {

@@ -46,7 +46,7 @@ func (s *search) handOver(ctx context.Context, isRushed bool) (*strategy.Plan, e
 			*form.components = append(*form.components, layer.Component{Weight: weight, Map: m})
 		}
 	}
-	d := history.Design{Phase: history.Final, Aim: s.Goal(), Rushed: isRushed, Unfinished: true}
+	d := history.Design{Phase: history.Final, Aim: s.Goal(), NewMode: true, Rushed: isRushed, Unfinished: true}
 	if d.Map, err = layer.NewMixture(inNormal...); err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ package multistart
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"slices"
 
@@ -36,19 +37,32 @@ const (
 	mostFits  = 48
 )
 
-// Strategy ends with a final round from normal densities on the best fits.
+// Need is how much of a search a run calls for.
+type Need int
+
+const (
+	// Probe is a few climbs, to see whether a run that seems sound lies far below a better fit. It gives up if it finds cause for a Full one.
+	Probe Need = iota + 1
+	// Full ends with a final round from normal densities on the best fits.
+	Full
+)
+
+// Strategy is a search of one size. A Full one goes on from a Probe's climbs.
 type Strategy struct {
-	// NeedOf is the function of that name, but for tests.
-	NeedOf func(check.Run) Need
+	Need Need
+	// DoubtsRidges, if set, says that climbs that disagree are cause enough for a full search.
+	DoubtsRidges func(check.Run) bool
 }
+
+// LeastRuns is about what a search takes to get anywhere.
+func LeastRuns(dim int) int { return abreast * 20 * dim }
 
 // State is the Strategy's.
 type State struct {
 	// Need is that of the search under way, and Before the best log-likelihood when it began.
-	Need      Need    `json:"need,omitempty"`
-	Before    float64 `json:"before,omitempty"`
-	HasProbed bool    `json:"probed,omitempty"`
-	Climbs    []climb `json:"climbs,omitempty"`
+	Need   Need    `json:"need,omitempty"`
+	Before float64 `json:"before,omitempty"`
+	Climbs []climb `json:"climbs,omitempty"`
 	// Fits are where the best climbs ended, the highest first.
 	Fits    []fit `json:"fits,omitempty"`
 	Started int   `json:"started,omitempty"`
@@ -62,8 +76,6 @@ type State struct {
 	IsDone      bool `json:"done,omitempty"`
 	// Heaviest is the log-likelihood of the fit that seemed to hold most mass.
 	Heaviest *float64 `json:"heaviest,omitempty"`
-	// Observational lists the coordinates that changed no prediction at any of the fits.
-	Observational []int `json:"observational,omitempty"`
 }
 
 // climb has the points of its present iteration.
@@ -89,12 +101,16 @@ type search struct {
 }
 
 // Next implements strategy.Strategy.
-func (m Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
-	if state.Need == None && !m.begin(ctx, seen, state) {
-		return nil, nil
+func (m Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (strategy.Answer, error) {
+	if state.IsDone {
+		return strategy.GaveUp("the search had been made before"), nil
 	}
+	if state.Need == 0 {
+		*state = State{Before: max(seen.Best().LogLikelihood, target.Impossible), RecordAt: len(seen.Points)}
+	}
+	state.Need = m.Need
 	if slices.ContainsFunc(state.Fits, func(f fit) bool { return !seen.Holds([]int{f.Point}) }) {
-		return nil, history.ErrForeign
+		return strategy.Answer{}, history.ErrForeign
 	}
 	s := search{Situation: seen, State: state, objective: marquardt.Objective{Target: seen.Target, Pull: searchPull}}
 	if ablation.Uses(ctx, ablation.FlatCoordinates) {
@@ -104,52 +120,53 @@ func (m Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 		s.objective.Pull = polishPull
 	}
 	// Near the cap, draws come first. A higher cap takes the search up again.
-	if seen.MustRush(abreast * 2 * seen.Dim) {
+	if !seen.Budget().Affords(abreast * 2 * seen.Dim) {
 		if state.Need == Probe {
-			return nil, nil
+			return strategy.OutOfRuns(), nil
 		}
-		return s.handOver(ctx, true)
+		plan, err := s.handOver(ctx, true)
+		if plan == nil {
+			return strategy.OutOfRuns(), err
+		}
+		return strategy.Planned(plan), nil
 	}
 	if err := s.advance(ctx); err != nil {
-		return nil, err
+		return strategy.Answer{}, err
 	}
-	if state.Need == Probe && state.Started > 0 && len(state.Climbs) == 0 && !s.hasCause() {
-		*state = State{HasProbed: true}
-		return nil, nil
+	if state.Need == Probe && state.Started > 0 && len(state.Climbs) == 0 {
+		if cause := s.cause(m.DoubtsRidges); cause != "" {
+			return strategy.GaveUp(cause), nil
+		}
+		*state = State{}
+		return strategy.Done("no better fit was found"), nil
 	}
 	if s.launch(); len(s.asked) == 0 {
 		plan, err := s.handOver(ctx, false)
-		*state = State{IsDone: true, Heaviest: state.Heaviest, Observational: s.observational()}
-		return plan, err
+		if plan != nil {
+			plan.Inputs = s.inputs()
+		}
+		if *state = (State{IsDone: true, Heaviest: state.Heaviest}); plan == nil {
+			return strategy.GaveUp("no climb came to a fit"), err
+		}
+		return strategy.Done("the best fits were found").After(plan), nil
 	}
 	d := history.Design{Phase: phase, Aim: seen.Goal(), Map: seen.Base().Map, Origin: history.Chosen, Unfinished: true}
 	// A run may end with a probe, and keeps its last round's map. A full search has too many rounds to store all of it with each.
 	if state.Need == Full {
 		d.Map = proposal.WithoutSoS(d.Map)
 	}
-	return &strategy.Plan{Design: d, Normal: list.Map(s.asked, s.objective.Axes.ToNormal)}, nil
+	return strategy.Planned(&strategy.Plan{Design: d, Normal: list.Map(s.asked, s.objective.Axes.ToNormal)}), nil
 }
 
-// begin says that a search is needed, and that the cap leaves room for one.
-func (m Strategy) begin(ctx context.Context, seen strategy.Situation, state *State) bool {
-	if state.IsDone || len(seen.Sampled()) == 0 || seen.MustRush(abreast*20*seen.Dim) {
-		return false
+// cause says why a probe calls for a full search, or nothing.
+func (s *search) cause(doubtsRidges func(check.Run) bool) string {
+	switch {
+	case s.Best().LogLikelihood > s.Before+sameLevel+float64(s.Dim)/4:
+		return "a better fit was found"
+	case 2*s.AtTop <= s.Ended && doubtsRidges != nil && doubtsRidges(s.Run):
+		return "the fits disagreed"
 	}
-	need := m.NeedOf(seen.Run)
-	if need == None || need == Probe && state.HasProbed || !ablation.Uses(ctx, ablation.Multistart) {
-		return false
-	}
-	*state = State{Need: need, Before: max(seen.Best().LogLikelihood, target.Impossible), RecordAt: len(seen.Points)}
-	return true
-}
-
-// hasCause makes a probe a full search if it found a better fit. Where the data leave much free, it is cause enough that its climbs disagree.
-func (s *search) hasCause() bool {
-	isBetter := s.Best().LogLikelihood > s.Before+sameLevel+float64(s.Dim)/4
-	if isRugged := 2*s.AtTop <= s.Ended; isBetter || isRugged && s.Sample != nil && freeParameters(s.Run, s.objective.Axes) >= 3 {
-		s.Need = Full
-	}
-	return s.Need == Full
+	return ""
 }
 
 func (s *search) ask(c climb, places [][]float64) {
@@ -273,17 +290,25 @@ func (s *search) start(place []float64) {
 	s.Started++
 }
 
-func (s *search) observational() []int {
+// inputs returns the coordinates that changed a prediction at any of the fits.
+func (s *search) inputs() []int {
 	return list.Filter(order.Natural(s.Dim), func(k int) bool {
-		return len(s.Fits) > 0 && !slices.ContainsFunc(s.Fits, func(f fit) bool { return !slices.Contains(f.Observational, k) })
+		return slices.ContainsFunc(s.Fits, func(f fit) bool { return !slices.Contains(f.Observational, k) })
 	})
 }
 
-// Inputs returns the coordinates that change the predictions, as far as a finished search knows.
-func Inputs(h *history.History) []int {
-	state, _ := strategy.StateOf[State](h, Name) // Next reports a damaged one.
-	if len(state.Observational) >= h.Dim {
-		return order.Natural(h.Dim)
+// BestFit faults a run whose draws lie far below the fit that its search found.
+var BestFit = check.Check{Name: "best fit", Since: 2, Judge: func(r check.Run) *check.Finding {
+	if r.Sample == nil || !r.IsEnding {
+		return nil
 	}
-	return list.Filter(order.Natural(h.Dim), func(k int) bool { return !slices.Contains(state.Observational, k) })
-}
+	state, err := strategy.StateOf[State](r.History, Name)
+	switch {
+	case err != nil:
+		return &check.Finding{Err: err}
+	case state.Heaviest == nil || !r.LiesFarBelow(*state.Heaviest):
+		return nil
+	}
+	return &check.Finding{Status: check.Unreliable, Warning: fmt.Sprintf(
+		"The final draws lie far below the best fit, whose log-likelihood is %.6g, so they miss the mode that matters. Narrow the priors around that fit.", *state.Heaviest)}
+}}

@@ -7,25 +7,21 @@ import (
 	"testing"
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
-	"github.com/knothe-maps/knothe/pkg/dist"
-	"github.com/knothe-maps/knothe/pkg/internal/model/target"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/optimise/modes"
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
 	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
+	"github.com/knothe-maps/knothe/pkg/internal/route"
+	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
 	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
-func always(need Need) strategy.Entry {
-	return strategy.Named(Name, Strategy{NeedOf: func(check.Run) Need { return need }})
-}
-
 func TestTheLaplaceDrawsOfALinearModelGiveItsEvidence(t *testing.T) {
 	c := enginetest.Conjugate{Dim: 3, Noise: 1e-4}
-	o := enginetest.Run(t, c.Predicting().Config(t, 150, always(Full), strategy.Named("explore", explore.Strategy{First: 16})))
+	o := enginetest.Run(t, c.Predicting().Config(t, 150, strategy.Named("explore", explore.Strategy{First: 16}), strategy.Named(Name, Strategy{Need: Full})))
 	c.Expect(t, o)
 	if len(o.Points) > 2000 {
 		t.Errorf("climbs that all agree took %d evaluations", len(o.Points))
@@ -53,7 +49,14 @@ func TestAProbeTakesARunOutOfTheWrongOptimum(t *testing.T) {
 			t.Fatal(err)
 		}
 		mixture, _ := layer.NewMixture(layer.Component{Weight: 1, Map: fitted})
-		config := p.Config(t, 300, always(Probe), strategy.Named("fixed", enginetest.Fixed{Map: mixture}))
+		config := p.Config(t, 300, strategy.Named("fixed", enginetest.Fixed{Map: mixture}))
+		config.Route.Stages["probe"] = route.Stage{Entry: strategy.Named(Name, Strategy{Need: Probe}), IsDetour: true}
+		config.Route.Stages["full"] = route.Stage{Entry: strategy.Named(Name, Strategy{Need: Full}), IsDetour: true}
+		config.Route.Rules = []route.Rule{
+			{From: []stage.Name{"fixed"}, If: func(f route.Facts) bool { return !f.HasEnded("probe") }, To: "probe"},
+			{From: []stage.Name{"probe"}, On: []stage.Cause{stage.GaveUp}, To: "full"},
+			{From: []stage.Name{"probe", "full"}, On: route.AnyEnding, To: route.Back},
+		}
 		o := enginetest.Run(t, config)
 		state, _ := strategy.StateOf[State](o.History, Name)
 		if at := o.Sample.Points[0].X[0]; math.Abs(at-1) > 0.1 || state.IsDone != (name == "wrong") {
@@ -67,27 +70,9 @@ func TestDrawsFarBelowTheFitAreUnreliable(t *testing.T) {
 	for mean, isFaulted := range map[float64]bool{c.Mean(): false, 0.8: true} {
 		h := c.Predicting().History(enginetest.Round{Map: enginetest.Normal(2, mean, c.SD()), Size: 200})
 		h.States[Name] = fmt.Appendf(nil, `{"done": true, "heaviest": %g}`, c.LogLikelihood([]float64{1, 1}))
-		f := Vouched.Judge(check.Run{History: h, Sample: estimate.Gather(h, 1), IsEnding: true})
+		f := BestFit.Judge(check.Run{History: h, Sample: estimate.Gather(h, 1), IsEnding: true})
 		if (f != nil) != isFaulted || isFaulted && (f.Status != check.Unreliable || !strings.Contains(f.Warning, "below the best fit")) {
 			t.Errorf("draws around %g got the finding %+v", mean, f)
-		}
-	}
-}
-
-func TestALostRidgeCallsForASearch(t *testing.T) {
-	prior, err := dist.NewPrior(dist.Vector("k", 2, dist.Uniform(0, 1)))
-	if err != nil {
-		t.Fatal(err)
-	}
-	// The data say nothing, so a map that is too narrow leaves the weights a heavy tail.
-	p := enginetest.Plain(2, target.Tempering{}, func([]float64) float64 { return 0 })
-	p.Prior, p.Observe = prior, func(_, _ []float64) float64 { return 0 }
-	p.Model = func(x []float64) artifact.Evaluation { return artifact.Evaluation{Predictions: x} }
-	for width, isFaulted := range map[float64]bool{1.1: false, 0.4: true} {
-		h := p.History(enginetest.Round{Map: enginetest.Normal(2, 0, width), Size: 20000})
-		f := Vouched.Judge(check.Run{History: h, Sample: estimate.Gather(h, 100), Wanted: check.Goal{ESS: 100, MaxEvaluations: 1 << 20}})
-		if (f != nil) != isFaulted || isFaulted && f.Status != check.Unreliable {
-			t.Errorf("a map of width %g got the finding %+v", width, f)
 		}
 	}
 }

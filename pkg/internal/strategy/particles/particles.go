@@ -6,7 +6,6 @@ package particles
 import (
 	"context"
 
-	"github.com/knothe-maps/knothe/internal/ablation"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
@@ -20,7 +19,7 @@ import (
 
 const phase = "particles"
 
-// Strategy declines only if the cap is near, or its particles die out.
+// Strategy ends early only if the cap is near, or its particles die out.
 type Strategy struct{}
 
 // State is the Strategy's. Its level and map are those of its last round.
@@ -31,28 +30,28 @@ type State struct {
 }
 
 // Next implements strategy.Strategy.
-func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
-	if seen.MustRush(seen.PlainBatch()) || !ablation.Uses(ctx, ablation.Particles) {
-		return nil, nil
+func (Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (strategy.Answer, error) {
+	if !seen.Budget().Affords(seen.PlainBatch()) {
+		return strategy.OutOfRuns(), nil
 	}
 	sampler, err := resume(seen, *state)
 	if err != nil {
-		return nil, err
+		return strategy.Answer{}, err
 	}
 	places, err := sampler.Next(ctx, seen.Rand)
 	if *state = (State{}); err != nil || sampler.Map == nil {
-		return nil, err
+		return strategy.GaveUp("the particles died out"), err
 	}
 	d := history.Design{Phase: phase, Aim: history.Aim{Level: sampler.T}, Map: sampler.Map, Proposal: sampler.Widen(sampler.Map)}
 	if places == nil {
 		d.Proposal = d.Proposal.With(0.01, proposal.Prior(seen.Dim))
 		n := seen.Begin(&d, seen.PlainBatch())
-		return seen.Draw(d, n), nil
+		return strategy.Done("the particles had reached the posterior").After(seen.Draw(d, n)), nil
 	}
 	*state = State{Chains: list.Map(sampler.Particles, func(p smc.Particle) int { return p.ID }), Progress: sampler.Progress}
 	d.Origin, d.Unfinished = history.Moved, true
 	seen.Limit(&d, len(places))
-	return &strategy.Plan{Design: d, Normal: places}, nil
+	return strategy.Planned(&strategy.Plan{Design: d, Normal: places}), nil
 }
 
 // resume returns the sampler that has heard of its last round, or else a new one.

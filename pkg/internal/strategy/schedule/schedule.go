@@ -29,27 +29,27 @@ type Strategy struct {
 }
 
 // Next implements strategy.Strategy.
-func (s Strategy) Next(ctx context.Context, seen strategy.Situation, _ *strategy.Stateless) (*strategy.Plan, error) {
+func (s Strategy) Next(ctx context.Context, seen strategy.Situation, _ *strategy.Stateless) (strategy.Answer, error) {
 	d, fitted := history.Design{Map: proposal.Identity(seen.Dim)}, len(seen.InPhase(phase))
 	if fitted > 0 {
 		last := seen.Last()
 		if d.Map, d.KeptMap = last.Map, last.Phase == history.Final; !d.KeptMap {
 			if !slices.ContainsFunc(last.Points, history.Point.IsPossible) {
-				return nil, nil
+				return strategy.GaveUp("no point of a layer was possible"), nil
 			}
 			var err error
 			if d.Map, err = seen.Maps.Append(ctx, pool.Single(seen.History, last).Sample(last.Aim, 1, last.Map)); err != nil {
-				return nil, err
+				return strategy.Answer{}, err
 			}
 		}
 	}
 	if d.Proposal = proposal.Of(d.Map); fitted >= len(s.Temperatures) {
 		d.Phase, d.Aim = history.Final, seen.Goal()
 		n := seen.Limit(&d, seen.FinalSize(seen.PlainBatch(), poorEfficiency))
-		return seen.Draw(d, n), nil
+		return strategy.Planned(seen.Draw(d, n)), nil
 	}
 	// The cap may cut this round short, and a higher one then completes it.
 	d.Phase, d.Level = phase, s.Temperatures[fitted]
 	evenly := sobol.Normal(cmp.Or(s.SamplesPerLayer, defaultSamplesPerLayer), seen.Dim, seen.Rand)
-	return &strategy.Plan{Design: d, Normal: d.Proposal.Draw(evenly, seen.Rand)}, nil
+	return strategy.Planned(&strategy.Plan{Design: d, Normal: d.Proposal.Draw(evenly, seen.Rand)}), nil
 }

@@ -11,7 +11,6 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/optimise/modes"
-	"github.com/knothe-maps/knothe/pkg/internal/result/check"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
@@ -20,18 +19,25 @@ import (
 const (
 	// Name is the strategy's, and that of its phase.
 	Name = "search"
-	// Above this dimension a quadratic takes too many points.
-	mostDim = 20
 	// mostWaves bounds a search among very many modes.
 	mostWaves = 12
-	// A map is sound at the first efficiency, and lost if it is below the second after so many final rounds.
-	soundEfficiency, uselessEfficiency, patienceWithMap = 0.3, 0.02, 3
-	frugalSoundEfficiency                               = 0.75
 )
 
-// Strategy searches once the map fits the modes that it knows. If final rounds stay
-// useless it searches before that too, since the top may lie elsewhere.
+// Scope is how much a search looks at.
+type Scope int
+
+const (
+	// Thorough is the search that a run needs once, when its map fits the modes that it knows.
+	Thorough Scope = iota
+	// Early is the same while final rounds are still useless, since the top may lie elsewhere.
+	Early
+	// Strays climbs only from the points that the checks complain of.
+	Strays
+)
+
+// Strategy needs final draws with some weight.
 type Strategy struct {
+	Scope Scope
 	// Trainer, where it can be used, gives an emulator on which to climb first.
 	Trainer emulate.Trainer
 }
@@ -39,8 +45,6 @@ type Strategy struct {
 // State is the Strategy's.
 type State struct {
 	IsDone bool `json:"done,omitempty"`
-	// WasEarly says that there has been a search before the map was sound.
-	WasEarly bool `json:"was_early,omitempty"`
 	// Climbs are under way, and Asked is the number of points that each had in the last round.
 	Climbs []modes.Climb `json:"climbs,omitempty"`
 	Asked  []int         `json:"asked,omitempty"`
@@ -55,67 +59,40 @@ type State struct {
 	Fruitless int `json:"fruitless,omitempty"`
 }
 
-// Finished holds a run back until the search is over.
-var Finished = check.Check{Name: "search for modes", Judge: func(r check.Run) *check.Finding {
-	state, err := strategy.StateOf[State](r.History, Name)
-	// The first release searched within its final rounds, and left no state.
-	wasSearched := r.Last().Version == 1 && !r.Last().Unfinished
-	switch {
-	case err != nil:
-		return &check.Finding{Err: err}
-	case state.IsDone && len(state.Climbs) == 0 || wasSearched || !isDue(r) || r.Sample.ESS < float64(r.Wanted.ESS):
-		return nil
-	}
-	return &check.Finding{Patience: check.Endless, Warning: "The cap on evaluations cut short the search for further modes. " +
-		"Run again with a higher max_evaluations (--max-evaluations) to finish it."}
-}}
-
-// isDue leaves it to a strategy that is in the middle of its work to know the modes.
-func isDue(r check.Run) bool {
-	return r.Sample != nil && r.Sample.ESS > 0 && r.Dim <= mostDim && r.Base() == r.LastSampled() && !r.Base().Unfinished
-}
-
 // Next implements strategy.Strategy.
-func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (*strategy.Plan, error) {
-	if !isDue(seen.Run) {
-		return nil, nil
-	}
-	if !ablation.Uses(ctx, ablation.ModeSearch) {
-		state.IsDone = true
-		return nil, nil
-	}
-	hasEnough := seen.Sample.ESS >= float64(seen.Wanted.ESS)
-	isSound := seen.Base().Efficiency >= soundEfficiency || hasEnough
-	isLost := len(seen.Sample.Finals) >= patienceWithMap && seen.Sample.Efficiency < uselessEfficiency
-	if seen.IsFrugal() {
-		// A few small rounds say less, and a rough map would pass its own mode's top for a new one.
-		isSound, isLost = seen.Base().Efficiency >= frugalSoundEfficiency || hasEnough, isLost && seen.Sample.Spent >= seen.PlainBatch()
+func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *State) (strategy.Answer, error) {
+	if state.IsDone = state.IsDone || !ablation.Uses(ctx, ablation.ModeSearch); state.IsDone && s.Scope != Strays && len(state.Climbs) == 0 {
+		return strategy.Done("no further mode was found"), nil
 	}
 	w, wasClimbing := searcher{Situation: seen, State: state, trainer: s.Trainer}, len(state.Climbs) > 0
 	err := w.hear()
 	// Near the cap, draws come first.
-	if seen.MustRush(0) && !hasEnough {
+	if !seen.Budget().Affords(0) && seen.Sample.ESS < float64(seen.Wanted.ESS) {
 		state.Climbs = nil
-		return w.handOver()
+		plan, err := w.handOver()
+		return strategy.OutOfRuns().After(plan), err
 	}
-	isWanted := !state.IsDone && (isSound || isLost && !state.WasEarly)
-	if err == nil && !wasClimbing && !isWanted && state.IsDone {
+	if err == nil && !wasClimbing && s.Scope == Strays {
 		err = w.followStrays(ctx)
 	}
-	for err == nil && len(state.Climbs) == 0 && (isWanted || wasClimbing) && w.wantsWave() {
+	for err == nil && len(state.Climbs) == 0 && (s.Scope != Strays || wasClimbing) && w.wantsWave() {
 		err = w.launch(ctx)
 	}
 	switch {
 	case err != nil:
-		return nil, err
+		return strategy.Answer{}, err
 	case len(state.Climbs) > 0:
-		return w.ask(), nil
-	case isWanted && !isSound:
-		state.WasEarly, state.Waves, state.Fruitless, state.Tried = true, 0, 0, nil
-	case isWanted:
+		return strategy.Planned(w.ask()), nil
+	case s.Scope == Early:
+		state.Waves, state.Fruitless, state.Tried = 0, 0, nil
+	default:
 		state.IsDone = true
 	}
-	return w.handOver()
+	plan, err := w.handOver()
+	if plan == nil {
+		return strategy.Done("no further mode was found"), err
+	}
+	return strategy.Done("a further mode was found").After(plan), nil
 }
 
 func (s searcher) ask() *strategy.Plan {
@@ -137,7 +114,7 @@ func (s searcher) handOver() (*strategy.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := history.Design{Phase: history.Final, Aim: s.Goal(), Map: m, Proposal: proposal.Searching(m).With(0.01, proposal.Prior(s.Dim))}
+	d := history.Design{Phase: history.Final, NewMode: true, Aim: s.Goal(), Map: m, Proposal: proposal.Searching(m).With(0.01, proposal.Prior(s.Dim))}
 	n := s.Limit(&d, s.PlainBatch())
 	return s.Draw(d, n), nil
 }

@@ -8,8 +8,10 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
 	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/route"
+	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
+	"github.com/knothe-maps/knothe/pkg/internal/route/table"
 	"github.com/knothe-maps/knothe/pkg/internal/run/enginetest"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
@@ -25,9 +27,10 @@ func TestItFindsTheModeThatTheMapLacks(t *testing.T) {
 			return max(c.LogLikelihood(x), c.LogLikelihood(floats.ScaleTo(make([]float64, 4), -1, x)))
 		},
 	} {
-		config := enginetest.Plain(4, target.Tempering{}, logLikelihood).Config(t, 1000, strategy.Named(search.Name, search.Strategy{Trainer: emulate.Predictions}),
-			strategy.Named("explore", explore.Strategy{}), strategy.Named("final", enginetest.Fixed{Map: c.Posterior(1)}))
-		config.Checks = append(config.Checks, search.Finished)
+		config := enginetest.Plain(4, target.Tempering{}, logLikelihood).Config(t, 1000, strategy.Named("unused", explore.Strategy{}))
+		config.Route, config.Checks = table.Posterior(4, false, nil), append(config.Checks, table.SearchedForModes)
+		config.Route.Stages[stage.Tempering] = route.Stage{Entry: strategy.Named("final", enginetest.Fixed{Map: c.Posterior(1)})}
+		delete(config.Route.Stages, stage.Covering)
 		o := enginetest.Run(t, config)
 		enginetest.ExpectEvidence(t, o, c.LogEvidence()+math.Log(modes))
 		if spent := len(history.PointsOf(o.InPhase(search.Name))); spent > 800 {

@@ -92,14 +92,14 @@ func (s searcher) climbFrom(p history.Point) modes.Climb { return modes.ClimbFro
 
 func (s searcher) knowsSeveral() bool { return len(s.Base().Map.Components())+len(s.Found) > 1 }
 
-// isSparing says that each climb would cost a frugal run a good part of its budget, and that nothing hints at a second mode.
+// isSparing says that each climb would cost a scarce budget a good part of its budget, and that nothing hints at a second mode.
 func (s searcher) isSparing() bool {
-	return s.IsFrugal() && s.Observe == nil && len(s.Found) == 0 && !modes.LieApart(s.Base().Map)
+	return s.Budget().IsScarce() && s.Observe == nil && len(s.Found) == 0 && !modes.LieApart(s.Base().Map)
 }
 
 // learnsHills says that the emulator has so few points that its hills may stand some way off the model's.
 // The model then runs around each, and the emulator learns from that and climbs again.
-func (s searcher) learnsHills() bool { return s.IsFrugal() && s.Observe != nil }
+func (s searcher) learnsHills() bool { return s.Budget().IsScarce() && s.Observe != nil }
 
 // reconsider has the next wave start from a hill that proved too low.
 func (s searcher) reconsider(hill []float64) {

@@ -17,9 +17,9 @@ const roundSize = 4096
 type Strategy struct{}
 
 // Next implements strategy.Strategy.
-func (Strategy) Next(_ context.Context, seen strategy.Situation, _ *strategy.Stateless) (*strategy.Plan, error) {
+func (Strategy) Next(_ context.Context, seen strategy.Situation, _ *strategy.Stateless) (strategy.Answer, error) {
 	d := history.Design{Phase: history.Explore, Map: proposal.Identity(seen.Dim), Proposal: proposal.Prior(seen.Dim)}
-	return &strategy.Plan{Design: d, Normal: d.Map.Sample(roundSize, seen.Rand)}, nil
+	return strategy.Planned(&strategy.Plan{Design: d, Normal: d.Map.Sample(roundSize, seen.Rand)}), nil
 }
 
 // UntilTheCap asks for more points, whatever they show.
