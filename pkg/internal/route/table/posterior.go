@@ -21,7 +21,7 @@ const (
 	searchDue, moreRuns            stage.Cause = "search due", "more runs"
 )
 
-func from(stages ...Stage) []stage.Name { return stages }
+func from(stages ...stage.Name) []stage.Name { return stages }
 
 // rules are those of a posterior. One that leads to a stage which a problem does not have is passed over.
 var rules = []route.Rule{

@@ -186,6 +186,10 @@ func (e *engine) canSparePending() bool {
 }
 
 func (e *engine) pendingMayBeEnough() bool {
+	// Needed counts those that are out already, and a pool that waited for them would run dry.
+	if e.IsEager && e.Ledger.Slots() > 0 {
+		return e.run.Sample != nil && e.run.Needed() <= 0
+	}
 	return e.run.Sample != nil && e.run.Needed() < e.run.Pending
 }
 

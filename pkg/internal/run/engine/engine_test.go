@@ -39,7 +39,8 @@ func TestADetourInterruptsAStageAndGoesBackToIt(t *testing.T) {
 		route.Rule{From: []stage.Name{"detour"}, On: route.AnyEnding, To: route.Back})
 	o := enginetest.Run(t, config)
 	conjugate.Expect(t, o)
-	want := []route.Visit{{Stage: "early", Evaluations: 32, Reason: "it was due"}, {Stage: "detour", Evaluations: 64, Reason: "counted out"}, {Stage: "early", Evaluations: 64, Reason: "counted out"}}
+	// Two places of the second round go to repeats.
+	want := []route.Visit{{Stage: "early", Evaluations: 32, Reason: "it was due"}, {Stage: "detour", Evaluations: 62, Reason: "counted out"}, {Stage: "early", Evaluations: 64, Reason: "counted out"}}
 	if got := route.Visits(o.History); len(got) != 4 || !slices.Equal(got[:3], want) || got[3].Stage != "final" {
 		t.Errorf("the route is %+v", got)
 	}

@@ -16,7 +16,7 @@ func (h *History) Stage() stage.Name {
 }
 
 // HasEnded says that a stage has ended for one of the causes, or for any if none is given.
-func (h *History) HasEnded(name stage.Name, causes ...Cause) bool {
+func (h *History) HasEnded(name stage.Name, causes ...stage.Cause) bool {
 	return slices.ContainsFunc(h.Changes, func(c stage.Change) bool {
 		return c.From == name && (len(causes) == 0 || slices.Contains(causes, c.Cause))
 	})
