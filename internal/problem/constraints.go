@@ -205,6 +205,3 @@ func (l *loader) constraintsHash() string {
 	l.hashConstraints(d)
 	return d.sum()
 }
-
-// hashLearned adds the maps that were fitted for learned priors.
-func (l *loader) hashLearned(d digest) {}

@@ -1,7 +1,6 @@
 package problem
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/knothe-maps/knothe/internal/expr"
@@ -71,12 +70,10 @@ func (b *priorBuilder) addDirichlet(s *symbol, size int) error {
 
 func (b *priorBuilder) addIntegers(s *symbol, size int) error {
 	args, err := b.constantArguments(s, size, "lo, hi")
-	for i := 0; i < max(size, 1) && err == nil; i++ {
-		name := s.name
-		if size > 0 {
-			name = fmt.Sprintf("%s[%d]", s.name, i+1)
+	for i, name := range elementNames(s.name, size) {
+		if err == nil {
+			err = b.addWithoutDensity(s, dist.Integer(name, args[0][i], args[1][i]))
 		}
-		err = b.addWithoutDensity(s, dist.Integer(name, args[0][i], args[1][i]))
 	}
 	return err
 }

@@ -55,7 +55,7 @@ var families = map[string]family{
 }
 
 func distributionNames() []string {
-	return append(slices.Sorted(maps.Keys(families)), truncatedName, mixtureName, multiNormalName, maternName, dirichletName, integerName, ar1Name, oneSidedName)
+	return append(slices.Sorted(maps.Keys(families)), truncatedName, mixtureName, learnedName, multiNormalName, maternName, dirichletName, integerName, ar1Name, oneSidedName)
 }
 
 // A law is a distribution whose arguments are still expressions.
@@ -85,7 +85,7 @@ func parseLaw(call *expr.Node) (*law, error) {
 		return parseMixture(call)
 	case call.Word == ar1Name, call.Word == oneSidedName:
 		return nil, call.Errorf("%s can only be the whole distribution of an observed column", call.Quoted())
-	case call.Word == integerName:
+	case call.Word == integerName, call.Word == learnedName:
 		return nil, call.Errorf("%s can only be the whole prior of a parameter", call.Quoted())
 	case call.Word == multiNormalName, call.Word == maternName, call.Word == dirichletName:
 		return nil, call.Errorf("%s can only be the whole prior of a vector parameter, such as x[8]", call.Quoted())

@@ -114,7 +114,7 @@ func (l *loader) readModel() (err error) {
 
 func (l *loader) readParameters() (err error) {
 	l.names.separateOutcomes()
-	l.problem.Parameters, err = l.names.parameters(priorFiles{covariance: matrixFile, points: matrixFile})
+	l.problem.Parameters, err = l.names.parameters(priorFiles{covariance: matrixFile, points: matrixFile, learned: l.fitLearned})
 	return err
 }
 

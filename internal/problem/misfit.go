@@ -234,7 +234,7 @@ func (p *Parameters) conflicts(draws [][]float64) (far []string) {
 	}
 	for j, name := range names {
 		family, _, _ := strings.Cut(p.priors[j], "(")
-		score, hasTail := median(scores[j]), slices.Contains([]string{"normal", "lognormal", "student_t", "cauchy", "laplace", multiNormalName, maternName}, family)
+		score, hasTail := median(scores[j]), slices.Contains([]string{"normal", "lognormal", "student_t", "cauchy", "laplace", multiNormalName, maternName, learnedName}, family)
 		hasTail = hasTail || score > 0 && (family == "exponential" || family == "gamma" || family == truncatedName && strings.HasSuffix(p.priors[j], "inf)"))
 		if hasTail && math.Abs(score) > outlying(misfitLevel, float64(len(names))) {
 			far = append(far, fmt.Sprintf("%s (%.3g sd)", name, math.Abs(score)))

@@ -1,6 +1,7 @@
 package problem
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -54,6 +55,8 @@ type parametersRecord struct {
 	// Correlations holds what the key "correlation" gave.
 	Correlations []priorCorrelation `json:"correlations,omitempty"`
 	Constraints  []string           `json:"constraints,omitempty"`
+	// Learned holds the priors that were learned, by their files as written.
+	Learned map[string]*learnedPrior `json:"learned,omitempty"`
 }
 
 // A definition is a key and a value of the problem file.
@@ -91,7 +94,10 @@ func (r parametersRecord) restore() (*Parameters, error) {
 			return tables[s.name], nil
 		}
 	}
-	p, err := n.parameters(priorFiles{covariance: kept("covariance", r.Covariances), points: kept("points", r.Points)})
+	learned := func(_ *symbol, path string, _ []string) (*learnedPrior, error) {
+		return cmp.Or(r.Learned[path], &learnedPrior{}), nil
+	}
+	p, err := n.parameters(priorFiles{covariance: kept("covariance", r.Covariances), points: kept("points", r.Points), learned: learned})
 	if err != nil {
 		return nil, err
 	}
@@ -131,11 +137,12 @@ func (n *names) declareParameters(constants, parameters, derived field) error {
 			return err
 		}
 		for _, f := range formulas {
-			name := f.key
 			if group.role == parameterRole {
-				name, _ = splitDeclaration(f.key)
+				err = n.declareParameter(f)
+			} else {
+				err = n.declare(f.key, group.role, f)
 			}
-			if err := n.declare(name, group.role, f); err != nil {
+			if err != nil {
 				return err
 			}
 		}
@@ -144,6 +151,15 @@ func (n *names) declareParameters(constants, parameters, derived field) error {
 		return parameters.errorf(`there are no parameters; declare each like "beta: uniform(0, 2)" under "parameters"`)
 	}
 	return nil
+}
+
+func (n *names) declareParameter(line formula) error {
+	each, err := splitJoint(line)
+	for i := 0; i < len(each) && err == nil; i++ {
+		name, _ := splitDeclaration(each[i].key)
+		err = n.declare(name, parameterRole, each[i])
+	}
+	return err
 }
 
 // parameters resolves all that declareParameters declared.

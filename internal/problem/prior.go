@@ -17,6 +17,7 @@ import (
 // priorFiles returns the tables that priors name.
 type priorFiles struct {
 	covariance, points func(s *symbol, path string) ([][]float64, error)
+	learned            func(s *symbol, path string, names []string) (*learnedPrior, error)
 }
 
 func matrixFile(s *symbol, path string) ([][]float64, error) {
@@ -86,6 +87,8 @@ func (b *priorBuilder) add(s *symbol) error {
 		err = b.addMatern(s, size)
 	case isJoint && s.has(dirichletName):
 		err = b.addDirichlet(s, size)
+	case s.has(learnedName):
+		err = b.addLearned(s, size)
 	case s.has(integerName):
 		err = b.addIntegers(s, size)
 	default:
@@ -97,17 +100,26 @@ func (b *priorBuilder) add(s *symbol) error {
 	return err
 }
 
-// sizeOf returns 0 for a scalar.
+// declaredSize returns 0 for a scalar.
+func (b *priorBuilder) declaredSize(s *symbol) (float64, error) {
+	_, tree := splitDeclaration(s.key)
+	if tree == nil {
+		return 0, nil
+	}
+	size, err := b.constant(tree, "a size")
+	if err != nil {
+		return 0, s.errorf("the size in %s: %s", input.Quote(s.key), err.Error())
+	} else if size < 1 || size != math.Floor(size) {
+		return 0, s.errorf("the size in %s must be a whole number, 1 or more", input.Quote(s.key))
+	}
+	return size, nil
+}
+
+// sizeOf is declaredSize, and counts the elements against their limit.
 func (b *priorBuilder) sizeOf(s *symbol) (int, error) {
-	size := 0.0
-	if _, tree := splitDeclaration(s.key); tree != nil {
-		var err error
-		if size, err = b.constant(tree, "a size"); err != nil {
-			return 0, s.errorf("the size in %s: %s", input.Quote(s.key), err.Error())
-		}
-		if size < 1 || size != math.Floor(size) {
-			return 0, s.errorf("the size in %s must be a whole number, 1 or more", input.Quote(s.key))
-		}
+	size, err := b.declaredSize(s)
+	if err != nil {
+		return 0, err
 	}
 	if size == 0 {
 		return 0, nil // The file's size bounds the scalars.
@@ -156,11 +168,7 @@ func (b *priorBuilder) addElements(s *symbol, size int) error {
 		b.parts = append(b.parts, dist.Vector(s.name, size, d))
 		return nil
 	}
-	for i := range max(size, 1) {
-		name := s.name
-		if size > 0 {
-			name = fmt.Sprintf("%s[%d]", s.name, i+1)
-		}
+	for i, name := range elementNames(s.name, size) {
 		if err := b.addElement(s, name, len(b.result.priors)+i, l, elementsAt(terms, i)); err != nil {
 			return err
 		}

@@ -18,6 +18,8 @@ const leastShare = 0.005
 // estimate is the networks' density.
 type estimate struct {
 	transport *layer.Map
+	// conditionals has the experts of each modelled column.
+	conditionals [][]mdn.Expert
 	// logProb is each row's log-density under the fits that held it out.
 	logProb []float64
 }

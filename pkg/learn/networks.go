@@ -43,17 +43,16 @@ func (r *run) fitNetworks(ctx context.Context, f *frame) (e *estimate, inputExpe
 		inputExperts = append(inputExperts, []mdn.Expert{expert})
 	}
 	e = &estimate{logProb: slices.Clone(f.logSlopes)}
-	var conditionals [][]mdn.Expert
 	for k, byFold := range slices.Collect(slices.Chunk(experts[r.given:], folds)) {
 		logProb, lineLogProb := r.crossValidate(f.points, byFold), r.crossValidate(f.points, f.linesByFold(r.given+k))
 		// Stopping each network at its best flatters it a little.
 		if !clearlyBetter(logProb, lineLogProb) {
 			byFold, logProb = f.lines[r.given+k:][:1], lineLogProb
 		}
-		conditionals = append(conditionals, byFold)
+		e.conditionals = append(e.conditionals, byFold)
 		floats.Add(e.logProb, logProb)
 	}
-	e.transport, err = triangularMap(r.given, f.warps[r.given:], conditionals)
+	e.transport, err = triangularMap(r.given, f.warps[r.given:], e.conditionals)
 	return e, inputExperts, err
 }
 
