@@ -94,6 +94,9 @@ func describe(out io.Writer, p *problem.Problem) {
 		say(out, "  %s ~ %s", names[last], priors[first])
 		first = last + 1
 	}
+	for _, f := range p.Parameters.Fields() {
+		say(out, "Field: %s, at %s", f.Name, describePoints(f))
+	}
 	if constraints := p.Parameters.Constraints(); len(constraints) > 0 {
 		say(out, "Constraints: %s", strings.Join(constraints, "; "))
 	}
@@ -104,9 +107,26 @@ func describe(out io.Writer, p *problem.Problem) {
 	for _, series := range p.Observed() {
 		say(out, "Observed: %s, %s", series.Name, describeValues(series.Values))
 	}
+	if observed := p.Observed(); len(observed) > 0 && observed[0].Labels != nil {
+		labels := slices.Compact(slices.Sorted(slices.Values(observed[0].Labels)))
+		say(out, "Series: %s by %s (%s)", human.Int(len(labels)), observed[0].LabelName, human.List(labels))
+	}
 	if p.Event != "" {
 		say(out, "Event: %s", p.Event)
 	}
+}
+
+// describePoints gives the range of each coordinate, which a field's lengths must suit.
+func describePoints(f problem.Field) string {
+	ranges := make([]string, len(f.Coordinates))
+	for axis, name := range f.Coordinates {
+		least, most := math.Inf(1), math.Inf(-1)
+		for _, point := range f.Points {
+			least, most = min(least, point[axis]), max(most, point[axis])
+		}
+		ranges[axis] = fmt.Sprintf("%s (%.7g to %.7g)", name, least, most)
+	}
+	return fmt.Sprintf("%s with the coordinates %s", human.Count(len(f.Points), "point"), human.List(ranges))
 }
 
 // describeValues gives the range, in which a misread column shows at a glance.

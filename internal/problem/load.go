@@ -36,6 +36,8 @@ type loader struct {
 	data      *dataset
 	// observed, logLikelihood and event hold the formulas of those keys, if given.
 	observed, logLikelihood, event []formula
+	// coordinates names the columns of each field's points.
+	coordinates map[string][]string
 	// slots holds the expressions that templates use.
 	slots []formula
 }
@@ -48,7 +50,7 @@ func parseWith(path string, data []byte, table *dataset) (*Problem, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &loader{problem: &Problem{Path: path, Kind: "expression"}, root: root, names: newNames(), data: table}
+	l := &loader{problem: &Problem{Path: path, Kind: "expression"}, root: root, names: newNames(), data: table, coordinates: map[string][]string{}}
 	for _, step := range []func() error{
 		l.declare, l.readModel, l.readParameters, l.readFormulas, l.readData, l.readSeries, l.readLikelihood, l.readCorrelation, l.readConstraints, l.readAxis, l.checkOrder,
 		l.readSettings, l.readGuess, l.identify, l.readOutcomes,
@@ -114,7 +116,10 @@ func (l *loader) readModel() (err error) {
 
 func (l *loader) readParameters() (err error) {
 	l.names.separateOutcomes()
-	l.problem.Parameters, err = l.names.parameters(priorFiles{covariance: matrixFile, points: matrixFile, learned: l.fitLearned})
+	l.problem.Parameters, err = l.names.parameters(priorFiles{covariance: matrixFile, points: l.pointsFile, learned: l.fitLearned})
+	if err == nil {
+		l.problem.Parameters.coordinates = l.coordinates
+	}
 	return err
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/knothe-maps/knothe/internal/expr"
 	"github.com/knothe-maps/knothe/internal/human"
 	"github.com/knothe-maps/knothe/internal/input"
+	"github.com/knothe-maps/knothe/internal/table"
 	"github.com/knothe-maps/knothe/pkg/dist"
 )
 
@@ -49,6 +50,25 @@ func (b *priorBuilder) addMatern(s *symbol, size int) (err error) {
 	return nil
 }
 
+func (l *loader) pointsFile(s *symbol, written string) ([][]float64, error) {
+	path, err := s.existing(written)
+	if err != nil {
+		return nil, err
+	}
+	points, err := table.ReadPoints(path)
+	if err != nil {
+		return nil, err
+	} else if len(points.Taken) > 3 {
+		return nil, s.errorf("%s has %d columns that could be coordinates (%s), but a point has one to three; name those x, y and z, or remove the others",
+			input.Quote(written), len(points.Taken), human.List(points.Taken))
+	}
+	if l.coordinates[s.name] = points.Taken; len(points.Left) > 0 {
+		l.notef("the points of %s are placed by %s alone, without %s; a column that is called x, y or z always counts",
+			path, human.List(points.Taken), human.List(points.Left))
+	}
+	return points.Rows, nil
+}
+
 // positive returns a field's sd or length as a function of the parameters, and sees that it is possible.
 func (b *priorBuilder) positive(s *symbol, what string, arg *expr.Node, v expr.Value) (func(x []float64) float64, error) {
 	f := b.function(v)
@@ -67,8 +87,6 @@ func (b *priorBuilder) axes(s *symbol, coordinates int) (axes dist.Axes, err err
 	switch count := len(lengths.Values); {
 	case err != nil:
 		return axes, err
-	case coordinates > 3:
-		return axes, s.tree.Errorf("%s has %d columns, but a point has one to three coordinates", file, coordinates)
 	case count != 1 && count != coordinates:
 		return axes, args[2].Errorf("%s gives %d lengths, but the points of %s have %s; give one length, or one for each",
 			args[2].Quoted(), count, file, human.Count(coordinates, "coordinate"))
@@ -123,6 +141,8 @@ type Field struct {
 	// Offset is its first element's place among the parameters.
 	Offset int
 	Points [][]float64
+	// Coordinates names their columns, unless the prior is a stored one.
+	Coordinates []string
 }
 
 // Fields returns the matern parameters.
@@ -130,7 +150,7 @@ func (p *Parameters) Fields() (fields []Field) {
 	offset := 0
 	for _, declared := range p.layout {
 		if points := p.record.Points[declared.Name]; points != nil {
-			fields = append(fields, Field{declared.Name, offset, points})
+			fields = append(fields, Field{declared.Name, offset, points, p.coordinates[declared.Name]})
 		}
 		offset += max(declared.Len, 1)
 	}

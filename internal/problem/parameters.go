@@ -26,6 +26,8 @@ type Parameters struct {
 	derived        *expr.Program
 	record         parametersRecord
 	withoutDensity string
+	// coordinates names the columns of each field's points. A stored prior lacks them.
+	coordinates map[string][]string
 	// constraints is nil if there are none.
 	constraints *constraints
 }

@@ -20,6 +20,9 @@ func ReadMatrix(path string) ([][]float64, error) {
 	}
 	matrix := make([][]float64, t.Len())
 	for column := range t.names {
+		if t.IsText(column) {
+			return nil, t.cellError(0, column, "is text, but only the first column of a matrix may hold labels; remove this one")
+		}
 		numbers, err := t.Numbers(column)
 		if err != nil {
 			return nil, err
@@ -68,8 +71,13 @@ func parseMatrix(path string, data []byte) (*Table, error) {
 // numbers if the corner above them is empty, as pandas and R leave it.
 func withoutLabels(rows []record) []record {
 	hasWord := func(r record) bool { return classify(r.cells[0]) == notNumber }
+	typical := shapeOf(rows[:min(len(rows), 100)])
 	first := slices.IndexFunc(rows, func(r record) bool {
-		return r.width() > 0 && r.cells[0] != "" && classify(r.cells[r.width()-1]) != notNumber
+		if r.width() == 0 || r.cells[0] == "" {
+			return false
+		}
+		values, words := typical.count(r)
+		return classify(r.cells[r.width()-1]) != notNumber || values > 0 && (words == 0 || values > 1)
 	})
 	if first < 0 {
 		return nil
