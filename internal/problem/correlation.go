@@ -24,6 +24,8 @@ type priorCorrelation struct {
 	Members []int      `json:"members"`
 	Rows    packedRows `json:"rows,omitempty"`
 	Draws   packedRows `json:"draws,omitempty"`
+	// Like, if set, is the place of an earlier one whose Rows these are too.
+	Like *int `json:"like,omitempty"`
 }
 
 // packedRows are stored as base64 of little-endian doubles, in half the room of their digits.
@@ -153,8 +155,13 @@ func (l *loader) correlationOfMatrix(m *matrix.Matrix, names []string) (correlat
 		return nil, err
 	}
 	blocks, err := covariance.Blocks()
-	for _, b := range blocks {
-		correlations = append(correlations, priorCorrelation{Members: b.Members, Rows: b.Rows})
+	places := map[*[]float64]*int{}
+	for i, b := range blocks {
+		c := priorCorrelation{Members: b.Members, Like: places[&b.Rows[0]]}
+		if c.Like == nil {
+			c.Rows, places[&b.Rows[0]] = b.Rows, &i
+		}
+		correlations = append(correlations, c)
 	}
 	return correlations, err
 }
@@ -211,6 +218,9 @@ func (p *Parameters) correlate(correlations []priorCorrelation) error {
 	all := make([]dist.Correlation, len(correlations))
 	for i, c := range correlations {
 		all[i] = dist.Correlation{Members: c.Members, Rows: c.Rows, Draws: c.Draws}
+		if c.Like != nil && 0 <= *c.Like && *c.Like < i {
+			all[i].Rows = all[*c.Like].Rows
+		}
 	}
 	prior, err := p.Correlated(all...)
 	if err != nil {
@@ -227,6 +237,9 @@ func (p *Parameters) correlate(correlations []priorCorrelation) error {
 func (p *Parameters) hashCorrelations(d digest) {
 	for _, c := range p.record.Correlations {
 		hashCorrelation(d, c.Members, slices.Concat(c.Rows, c.Draws))
+		if c.Like != nil {
+			d.text("like", fmt.Sprint(*c.Like, c.Members))
+		}
 	}
 }
 

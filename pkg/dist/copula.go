@@ -11,9 +11,10 @@ import (
 
 // Correlation ties some of a prior's parameters together. It has either Rows or Draws.
 type Correlation struct {
-	// Members are places among the prior's Names, in rising order.
+	// Members are places among the prior's Names. Each depends on the normal coordinates of those before it here.
 	Members []int
 	// Rows has each member's row of the correlation matrix. A row ends at the diagonal, and may leave out the zeros at its start.
+	// Correlations that are given the same slice share its factor.
 	Rows [][]float64
 	// Draws has each member's values in an ensemble. With no more draws than members the correlation is singular,
 	// and the prior has no density.
@@ -24,21 +25,21 @@ type Correlation struct {
 // normal scores of the members are correlated: a Gaussian copula. The result keeps no argument's numbers.
 func (p *Prior) Correlated(correlations ...Correlation) (*Prior, error) {
 	c, isTaken := &copula{margins: p}, make([]bool, len(p.names))
+	factored := map[*[]float64]*correlationRoot{}
 	for _, correlation := range correlations {
-		members := correlation.Members
-		for i, k := range members {
-			if k < 0 || k >= len(isTaken) || isTaken[k] || i > 0 && k < members[i-1] {
-				return nil, fmt.Errorf("a correlation needs parameters in rising order that are in no other, but has the place %d", k)
+		for _, k := range correlation.Members {
+			if k < 0 || k >= len(isTaken) || isTaken[k] {
+				return nil, fmt.Errorf("a correlation needs parameters that are in no other, each once, but has the place %d", k)
 			}
 			isTaken[k] = true
 		}
-		root, err := correlation.root(p.names)
+		root, err := correlation.root(p.names, factored)
 		if err != nil {
 			return nil, err
 		}
 		c.roots = append(c.roots, root)
 	}
-	slices.SortFunc(c.roots, func(a, b *correlationRoot) int { return a.members[0] - b.members[0] })
+	slices.SortFunc(c.roots, func(a, b *correlationRoot) int { return a.from - b.from })
 	if err := c.divide(); err != nil {
 		return nil, err
 	}
@@ -61,7 +62,7 @@ func (c *copula) divide() error {
 	const mostApart = 16
 	var runs []*copulaRun
 	for _, root := range c.roots {
-		from, to := root.members[0], root.members[len(root.members)-1]+1
+		from, to := root.from, root.to
 		if n := len(runs); n == 0 || from > runs[n-1].to || from == runs[n-1].to && len(c.roots) <= mostApart {
 			runs = append(runs, &copulaRun{from: from})
 		}

@@ -136,7 +136,7 @@ func TestImpossibleCorrelationsAreRefused(t *testing.T) {
 	pair := [][]float64{{1}, {0.5, 1}}
 	for want, c := range map[string]dist.Correlation{
 		"combination of x[3]":     {Members: []int{0, 1, 2}, Rows: [][]float64{{1}, {0.9, 1}, {-0.9, 0.9, 1}}},
-		"has the place 0":         {Members: []int{1, 0}, Rows: pair},
+		"has the place 1":         {Members: []int{1, 1}, Rows: pair},
 		"has the place 5":         {Members: []int{1, 5}, Rows: pair},
 		"m[1] has a correlation":  {Members: []int{2, 4}, Rows: pair},
 		"must end with its own":   {Members: []int{0, 1}, Rows: [][]float64{{1}, {0.5, 2}}},

@@ -16,6 +16,8 @@ import (
 // than rows. The methods take vectors that start at the prior's coordinate origin, and touch the members alone.
 type correlationRoot struct {
 	members []int
+	// The members lie from one place up to another.
+	from, to int
 	// rows[i] ends before the column ends[i].
 	rows [][]float64
 	ends []int
@@ -24,15 +26,21 @@ type correlationRoot struct {
 	columns sync.Pool
 }
 
-func (c Correlation) root(names []string) (*correlationRoot, error) {
+// root looks among those that are factored already, by their first row, and adds to them.
+func (c Correlation) root(names []string, factored map[*[]float64]*correlationRoot) (*correlationRoot, error) {
 	if n := len(c.Members); n == 0 || len(c.Rows)+len(c.Draws) != n || min(len(c.Rows), len(c.Draws)) > 0 {
 		return nil, errors.New("a correlation needs members, and either a row or draws for each")
 	}
-	r := &correlationRoot{members: slices.Clone(c.Members)}
+	r := &correlationRoot{members: slices.Clone(c.Members), from: slices.Min(c.Members), to: slices.Max(c.Members) + 1}
 	r.columns.New = func() any { return new(make([]float64, len(r.pivots))) }
 	if len(c.Draws) > 0 {
 		return r, r.orthogonalise(c.Draws, names)
 	}
+	if same := factored[&c.Rows[0]]; same != nil && len(same.rows) == len(c.Rows) {
+		r.rows, r.ends, r.pivots = same.rows, same.ends, same.pivots
+		return r, nil
+	}
+	factored[&c.Rows[0]] = r
 	for i, row := range c.Rows {
 		if len(row) == 0 || len(row) > i+1 || row[len(row)-1] != 1 {
 			return nil, fmt.Errorf("the correlations of %s must end with its own, which is 1", names[r.members[i]])
@@ -55,19 +63,25 @@ func (c Correlation) root(names []string) (*correlationRoot, error) {
 
 func (r *correlationRoot) start(i int) int { return r.ends[i] - len(r.rows[i]) }
 
+// A factor is made in square tiles of this side, by products of this depth.
+const tileSide, tileDepth = 128, 256
+
 // cholesky factors the rows in place, which fills in nothing before a row's start. It returns the row at which it failed, or -1.
 func (r *correlationRoot) cholesky() int {
-	const side = 128
-	for top := 0; top < len(r.rows); top += side {
-		bottom, first := min(top+side, len(r.rows)), top
+	var scratch []float64
+	for top := 0; top < len(r.rows); top += tileSide {
+		bottom, first := min(top+tileSide, len(r.rows)), top
 		for i := top; i < bottom; i++ {
 			first = min(first, r.start(i))
 		}
-		for left := first; left < bottom; left += side {
+		for left := first; left < bottom; left += tileSide {
 			// Far from the rows' starts, most of each sum is one product of matrices.
-			right, done := min(left+side, bottom), first
-			if summed := min(left, top); summed-first >= side {
-				r.subtractProducts(top, bottom, left, right, first, summed)
+			right, done := min(left+tileSide, bottom), first
+			if summed := min(left, top); summed-first >= tileSide {
+				if scratch == nil {
+					scratch = make([]float64, tileSide*(tileSide+2*tileDepth))
+				}
+				r.subtractProducts(top, bottom, left, right, first, summed, scratch)
 				done = summed
 			}
 			for i := max(top, left); i < bottom; i++ {
@@ -81,9 +95,11 @@ func (r *correlationRoot) cholesky() int {
 }
 
 // subtractProducts takes Σ L[i][k]·L[j][k], over k in [from, to), from the rows in [top, bottom) and the columns in [left, right).
-func (r *correlationRoot) subtractProducts(top, bottom, left, right, from, to int) {
-	const depth = 256
-	sums, a, b := kernel.New(bottom-top, right-left), kernel.New(bottom-top, depth), kernel.New(right-left, depth)
+func (r *correlationRoot) subtractProducts(top, bottom, left, right, from, to int, scratch []float64) {
+	clear(scratch[:tileSide*tileSide])
+	sums := kernel.Wrap(tileSide, tileSide, scratch[:tileSide*tileSide]).View(0, 0, bottom-top, right-left)
+	both := kernel.Wrap(2*tileSide, tileDepth, scratch[tileSide*tileSide:])
+	a, b := both.View(0, 0, sums.Rows, tileDepth), both.View(tileSide, 0, sums.Cols, tileDepth)
 	fill := func(m kernel.Matrix, firstRow, from, to int) kernel.Matrix {
 		m = m.View(0, 0, m.Rows, to-from)
 		for i := range m.Rows {
@@ -95,8 +111,8 @@ func (r *correlationRoot) subtractProducts(top, bottom, left, right, from, to in
 		}
 		return m
 	}
-	for ; from < to; from += depth {
-		end := min(from+depth, to)
+	for ; from < to; from += tileDepth {
+		end := min(from+tileDepth, to)
 		kernel.MulAdd(sums, 1, fill(a, top, from, end), fill(b, left, from, end).T())
 	}
 	for i := top; i < bottom; i++ {

@@ -12,13 +12,16 @@ const (
 	piecesPerUnit = 4
 	pieceTerms    = 14
 	pieceError    = 1e-11
+	// An interpolant takes 9 kB once used, so a prior has no more than these.
+	mostInterpolants = 10_000
 )
 
 // An interpolant is a fast FromNormal for a distribution whose own has to iterate
 // or to juggle logarithms. Each piece is made when first needed.
 type interpolant struct {
 	exact  Distribution
-	pieces [2 * reach * piecesPerUnit]piece
+	once   sync.Once
+	pieces *[2 * reach * piecesPerUnit]piece
 }
 
 // A piece is a Chebyshev series.
@@ -41,6 +44,7 @@ func (in *interpolant) fromNormal(z float64) float64 {
 	if !(position >= 0 && position < float64(len(in.pieces))) {
 		return in.exact.FromNormal(z)
 	}
+	in.once.Do(func() { in.pieces = new([len(in.pieces)]piece) })
 	index := int(position)
 	p, centre := &in.pieces[index], (float64(index)+0.5)/piecesPerUnit-reach
 	p.once.Do(func() { p.fit(in.exact, centre) })

@@ -76,7 +76,7 @@ func NewPrior(parameters ...Parameter) (*Prior, error) {
 	if len(parameters) == 0 {
 		return nil, errors.New("a prior needs at least one parameter")
 	}
-	prior, taken := &Prior{}, map[string]bool{}
+	prior, taken, interpolants := &Prior{}, map[string]bool{}, 0
 	for _, p := range parameters {
 		switch {
 		case p.name == "":
@@ -91,6 +91,11 @@ func NewPrior(parameters ...Parameter) (*Prior, error) {
 				return nil, fmt.Errorf("two parameters are called %s", name)
 			}
 			taken[name] = true
+		}
+		if b, ok := p.block.(*independent); ok && b.fast != nil {
+			if interpolants++; interpolants > mostInterpolants {
+				p.block = &independent{size: b.size, each: b.each}
+			}
 		}
 		prior.blocks, prior.offsets = append(prior.blocks, p.block), append(prior.offsets, len(prior.names))
 		prior.names = append(prior.names, p.names...)

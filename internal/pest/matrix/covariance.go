@@ -15,6 +15,8 @@ type Covariance struct {
 	matrix        *Matrix
 	names         []string
 	rows, columns []int
+	// parts is set for an uncertainty file.
+	parts []covariancePart
 }
 
 // Covariance matches names whatever their case.
@@ -26,7 +28,14 @@ func (m *Matrix) Covariance(names []string) (c *Covariance, err error) {
 	if c.columns, err = m.places(m.Columns, names); err != nil {
 		return nil, err
 	}
-	err = c.entries(func(i, j int, v float64) {
+	if m.parts != nil {
+		return c, c.readParts()
+	}
+	return c, c.readSDs()
+}
+
+func (c *Covariance) readSDs() error {
+	err := c.entries(func(i, j int, v float64) {
 		if i == j {
 			c.SDs[i] = v
 		}
@@ -34,12 +43,12 @@ func (m *Matrix) Covariance(names []string) (c *Covariance, err error) {
 	for _, i := range c.rows {
 		if i < 0 || err != nil {
 			continue
-		} else if !(c.SDs[i] > 0 && finite(c.SDs[i])) {
-			return nil, m.errorf("the variance of %s must be positive, but is %g", input.Quote(names[i]), c.SDs[i])
+		} else if !(c.SDs[i] > 0) {
+			return c.matrix.errorf("the variance of %s must be positive, but is %g", input.Quote(c.names[i]), c.SDs[i])
 		}
 		c.SDs[i] = math.Sqrt(c.SDs[i])
 	}
-	return c, err
+	return err
 }
 
 func (c *Covariance) entries(visit func(i, j int, value float64)) error {
@@ -54,36 +63,30 @@ func (c *Covariance) entries(visit func(i, j int, value float64)) error {
 func (c *Covariance) Blocks() ([]dist.Correlation, error) {
 	// mostNumbers take 4 GB, and as much again once factored.
 	const mostNumbers = 1 << 29
-	n := len(c.names)
-	sets, earliest := newDisjointSets(n), make([]int, n)
-	for i := range earliest {
-		earliest[i] = i
+	if c.parts != nil {
+		return c.blocksOfParts()
 	}
-	err := c.entries(func(i, j int, _ float64) {
-		sets.join(i, j)
-		earliest[max(i, j)] = min(earliest[max(i, j)], i, j)
-	})
+	e, err := c.envelope()
 	if err != nil {
 		return nil, err
+	} else if e.numbers > mostNumbers {
+		return nil, c.matrix.errorf("the correlations need more than %d numbers; part them into smaller blocks", mostNumbers)
 	}
-	members, place, numbers := make([][]int, n), make([]int, n), 0
-	for i := range n {
-		first := sets.find(i)
-		place[i], members[first] = len(members[first]), append(members[first], i)
-		if numbers += place[i] - place[earliest[i]] + 1; numbers > mostNumbers {
-			return nil, c.matrix.errorf("the correlations need more than %d numbers; part them into smaller blocks", mostNumbers)
-		}
-	}
-	rows := make([][]float64, n)
+	rows := make([][]float64, len(c.names))
 	for i := range rows {
-		rows[i] = make([]float64, place[i]-place[earliest[i]]+1)
+		rows[i] = make([]float64, e.place[i]-e.start[i]+1)
 		rows[i][len(rows[i])-1] = 1
 	}
-	if err := c.fill(func(i, j int) *float64 { return &rows[i][place[j]-place[earliest[i]]] }); err != nil {
+	if err := c.fill(func(i, j int) *float64 {
+		if e.place[i] < e.place[j] {
+			i, j = j, i
+		}
+		return &rows[i][e.place[j]-e.start[i]]
+	}); err != nil {
 		return nil, err
 	}
 	var blocks []dist.Correlation
-	for _, own := range members {
+	for _, own := range e.sets {
 		if len(own) < 2 {
 			continue
 		}
@@ -121,7 +124,7 @@ func (c *Covariance) fill(below func(i, j int) *float64) (fault error) {
 	const asymmetry = 1e-4
 	err := c.entries(func(i, j int, v float64) {
 		if i != j {
-			*below(max(i, j), min(i, j)) += v / c.SDs[i] / c.SDs[j] / 2
+			*below(i, j) += v / c.SDs[i] / c.SDs[j] / 2
 		}
 	})
 	if err != nil {
@@ -130,7 +133,7 @@ func (c *Covariance) fill(below func(i, j int) *float64) (fault error) {
 	err = c.entries(func(i, j int, v float64) {
 		switch r := v / c.SDs[i] / c.SDs[j]; {
 		case i == j || fault != nil:
-		case !(math.Abs(r-*below(max(i, j), min(i, j))) <= asymmetry):
+		case !(math.Abs(r-*below(i, j)) <= asymmetry):
 			fault = c.matrix.errorf("the matrix is not symmetric in %s and %s", input.Quote(c.names[i]), input.Quote(c.names[j]))
 		case math.Abs(r) > 1+asymmetry:
 			fault = c.matrix.errorf("the matrix is not positive definite: it gives %s and %s the correlation %.4g", input.Quote(c.names[i]), input.Quote(c.names[j]), r)
@@ -140,28 +143,4 @@ func (c *Covariance) fill(below func(i, j int) *float64) (fault error) {
 		return err
 	}
 	return fault
-}
-
-// disjointSets names each set by its least element.
-type disjointSets []int
-
-func newDisjointSets(n int) disjointSets {
-	parents := make(disjointSets, n)
-	for i := range parents {
-		parents[i] = i
-	}
-	return parents
-}
-
-func (parents disjointSets) find(i int) int {
-	for parents[i] != i {
-		parents[i] = parents[parents[i]]
-		i = parents[i]
-	}
-	return i
-}
-
-func (parents disjointSets) join(i, j int) {
-	i, j = parents.find(i), parents.find(j)
-	parents[max(i, j)] = min(i, j)
 }

@@ -12,7 +12,7 @@ import (
 func (m *Matrix) Draws(names []string, isLog func(k int) bool) ([][]float64, error) {
 	const mostNumbers = 1 << 28
 	places, err := m.places(m.Columns, names)
-	if err == nil && !slices.ContainsFunc(places, isPlace) {
+	if err == nil && m.parts == nil && !slices.ContainsFunc(places, isPlace) {
 		if others, _ := m.places(m.Rows, names); slices.ContainsFunc(others, isPlace) {
 			return m.transposed().Draws(names, isLog)
 		}
@@ -20,6 +20,8 @@ func (m *Matrix) Draws(names []string, isLog func(k int) bool) ([][]float64, err
 	switch {
 	case err != nil:
 		return nil, err
+	case m.parts != nil:
+		return nil, m.errorf("an uncertainty file is no ensemble")
 	case len(m.Rows) < 2:
 		return nil, m.errorf("an ensemble needs two realisations or more to have a spread, but this has %d", len(m.Rows))
 	case len(m.Rows)*min(len(names), len(places)) > mostNumbers:

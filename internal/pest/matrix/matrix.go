@@ -16,6 +16,8 @@ type Matrix struct {
 	Rows, Columns []string
 	// entries visits all that are not 0. A binary file is read anew each time, and is never held in memory.
 	entries func(visit func(row, column int, value float64)) error
+	// parts takes the place of entries in an uncertainty file.
+	parts []part
 }
 
 // Read goes by the file's ending, and takes an unknown one for text. An uncertainty file

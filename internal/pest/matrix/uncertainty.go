@@ -14,7 +14,6 @@ type uncertainty struct {
 	*lines
 	ordered []string
 	result  *Matrix
-	blocks  []func(visit func(row, column int, value float64)) error
 	// files has the matrices by path, since every layer of a model may name the same one.
 	files map[string]*Matrix
 }
@@ -39,14 +38,6 @@ func readUncertainty(path string, ordered []string) (*Matrix, error) {
 		err = u.result.errorf("the file gives no standard deviation and no matrix")
 	}
 	u.result.Columns = u.result.Rows
-	u.result.entries = func(visit func(int, int, float64)) error {
-		for _, entries := range u.blocks {
-			if err := entries(visit); err != nil {
-				return err
-			}
-		}
-		return nil
-	}
 	return u.result, err
 }
 
@@ -80,7 +71,7 @@ func (u *uncertainty) readDeviations() error {
 	for multiplier := 1.0; ; {
 		key, value := u.nextPair()
 		if key == "end" {
-			u.add(&Matrix{Rows: names, entries: variances.entries}, names, 1)
+			u.add(&Matrix{Path: u.path, Rows: names, entries: variances.entries}, names, 1)
 			return nil
 		} else if key == "" {
 			return u.errorf("the file ends before END STANDARD_DEVIATION")
@@ -145,9 +136,7 @@ func (u *uncertainty) add(m *Matrix, names []string, multiplier float64) {
 	for _, name := range names {
 		u.result.Rows = append(u.result.Rows, nameOf(name))
 	}
-	u.blocks = append(u.blocks, func(visit func(int, int, float64)) error {
-		return m.entries(func(row, column int, value float64) { visit(offset+row, offset+column, multiplier*value) })
-	})
+	u.result.parts = append(u.result.parts, part{m, offset, multiplier})
 }
 
 // locate looks beside the file, as pyEMU does, and then above it, since PEST++ looks beside the control file.
