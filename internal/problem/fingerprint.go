@@ -114,7 +114,7 @@ func (l *loader) identify() error {
 		d.text("time", l.ode.timeColumn)
 		d.numbers("solver", l.ode.start, l.ode.end, l.ode.rtol, l.ode.atol)
 		d.formulas(n, "let", formulasOf(n.byRole[intermediateRole])...)
-		l.hashGroups(d)
+		l.hashODEGroups(d)
 	}
 	l.hashCovariances(d)
 	l.hashSeries(d)
@@ -170,22 +170,6 @@ func (l *loader) priorHash() string {
 	l.hashConstraints(d)
 	l.hashLearned(d)
 	return d.sum()
-}
-
-func (l *loader) hashGroups(d digest) {
-	if l.ode.groupColumn != "" {
-		d.text("groups", fmt.Sprint(l.data.groups))
-	}
-	for _, g := range l.ode.groups {
-		for _, dose := range g.doses {
-			d.numbers("dose", float64(g.index), float64(dose.State), dose.Time, dose.Amount)
-		}
-		for k, f := range g.forcings {
-			d.text("input", l.names.byRole[forcingRole][k].name, f.between)
-			d.numbers("times", f.times...)
-			d.numbers("values", f.values...)
-		}
-	}
 }
 
 // hashData covers the numbers in use, however the table was saved. A simulator may

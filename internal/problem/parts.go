@@ -52,7 +52,7 @@ func (l *loader) divide(version string, further []string) {
 	case p.open == nil:
 		model.text("expression", p.bareFingerprint)
 	case l.ode != nil:
-		l.describeODE(model, layout)
+		l.describeODEModel(model, layout)
 	default:
 		l.describeExternal(model, layout)
 	}
@@ -90,38 +90,6 @@ func (p *Problem) hashesOf(paths []string) map[string]string {
 		}
 	}
 	return hashes
-}
-
-func (l *loader) describeODE(model, layout digest) {
-	spec := l.ode
-	reached := model.formulasAndConstants(l.names, "equation", slices.Concat(formulasOf(spec.states), spec.initial)...)
-	model.numbers("solver", spec.start, spec.rtol, spec.atol)
-	l.hashGroups(model)
-	for _, name := range reached {
-		if spec.groupColumn == "" || l.names.symbols[name] != nil {
-			continue
-		}
-		if index, err := l.data.Column(name); err == nil {
-			model.text("column", l.data.texts(index)...)
-		}
-	}
-	compiled, _ := l.problem.open(nil) // An ODE always opens.
-	parts := []groupPart{{}}
-	if grouped, isGrouped := compiled.(groupedModel); isGrouped {
-		parts = grouped.parts
-	} else {
-		parts[0].model = compiled.(*odeModel)
-	}
-	for _, part := range parts {
-		layout.text("places", fmt.Sprint(part.places))
-		for _, p := range part.model.probes {
-			layout.numbers("probe", float64(p.state), p.time, p.sign)
-		}
-		if len(part.model.signs) > 0 {
-			layout.formulasAndConstants(l.names, "extreme", slices.Concat(l.logLikelihood, l.event)...)
-			layout.numbers("end", spec.end)
-		}
-	}
 }
 
 func (l *loader) describeExternal(model, layout digest) {
