@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/knothe-maps/knothe/internal/results"
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
 
@@ -42,7 +43,10 @@ func drawsOf(result *infer.Result) finalDraws {
 	for i, x := range result.Draws {
 		d.emulated.points[i].X = x
 	}
-	d.heldOut = &drawSet{result.Points, func(_ context.Context, indices []int) ([][]float64, error) {
+	if d.canTest() && result.Accuracy < 1/math.Sqrt(d.worth) {
+		d.runs.balance(result.Draws)
+	}
+	d.heldOut = &drawSet{d.runs.points, func(_ context.Context, indices []int) ([][]float64, error) {
 		return result.HeldOutPredictions(indices), nil
 	}}
 	return d
@@ -69,6 +73,19 @@ func (s drawSet) weighted() (indices []int, weights []float64) {
 		weights[k] = math.Exp(logWeight - largest)
 	}
 	return indices, weights
+}
+
+// balance gives the points the moments of more accurate draws. It leaves the result's own weights alone.
+func (s *drawSet) balance(draws [][]float64) {
+	indices, weights := s.weighted()
+	runs := make([][]float64, len(indices))
+	for k, i := range indices {
+		runs[k] = s.points[i].X
+	}
+	s.points = slices.Clone(s.points)
+	for k, weight := range results.Balance(runs, weights, draws) {
+		s.points[indices[k]].LogWeight = math.Log(weight)
+	}
 }
 
 // resample picks n of the final draws at even steps of their cumulative weight, and returns their indices.

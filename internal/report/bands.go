@@ -77,7 +77,7 @@ func placeRows(x axis, rows []predictedRow) (_ axis, along, apart []predictedRow
 // bandPanel joins the rows if they lie along a true axis, and gives each a bar
 // if they are merely numbered or share their places.
 func bandPanel(x axis, label string, rows []predictedRow) panel {
-	const mostDots, mostBars, mostBands, fewRows = 4000, 300, 1000, 60
+	const mostDots, mostBars, mostBands, fewRows = 4000, 300, 2000, 60
 	y, rows := valuesAxis(label, rows)
 	x, along, apart := placeRows(x, rows)
 	rows = slices.Concat(along, apart)

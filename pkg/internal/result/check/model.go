@@ -61,15 +61,36 @@ var Bounds = Check{Name: "prior's bounds", Judge: func(r Run) *Finding {
 		"The posterior lies against a bound of the prior: %s. Widen the prior, unless that bound is a real limit.", strings.Join(pressed, ", "))}
 }}
 
+// pressedBound returns an end at which the prior is cut off, if the posterior is close to it and does not thin out before it.
 func (r Run) pressedBound(k int, w []float64) (bound float64, ok bool) {
+	// The 5% point lies a fifth as far from the bound as the 25% point under a level density, and 0.45 as far under one that falls straight to 0.
+	const levelRatio = 0.35
 	points := r.Sample.Points
 	shift := stat.Mean(list.Map(points, func(p history.Point) float64 { return p.Z[k] }), w)
 	if !(math.Abs(shift) > 0.5) {
 		return 0, false
 	}
-	mean, sd := stat.PopMeanStdDev(list.Map(points, func(p history.Point) float64 { return p.X[k] }), w)
-	bound = r.ParameterAt(points[floats.MaxIdx(w)].Z, k, math.Copysign(math.Inf(1), shift))
-	return bound, math.Abs(bound-mean) < 1.5*sd
+	at := func(depth float64) float64 { return r.ParameterAt(points[floats.MaxIdx(w)].Z, k, math.Copysign(depth, shift)) }
+	bound = at(math.Inf(1))
+	distances := list.Map(points, func(p history.Point) float64 { return math.Abs(p.X[k] - bound) })
+	mean, sd := stat.PopMeanStdDev(distances, w)
+	if !(mean < 1.5*sd) {
+		return 0, false
+	}
+	near := weights.Quantiles(distances, w, 0.05, 0.25)
+	return bound, near[0] <= levelRatio*near[1] && !fadesOut(at, bound)
+}
+
+// fadesOut says that a prior's density falls to 0 at a bound, as a lognormal's does, so that there is nothing to widen. Where
+// it is cut off, the distance from the bound shrinks as fast as the mass beyond. at gives the parameter at a depth into its tail.
+func fadesOut(at func(depth float64) float64, bound float64) bool {
+	depth := 5.0
+	if bound == 0 { // No rounding hides the distance there.
+		depth = 20
+	}
+	logMass := math.Log(math.Erfc((depth+1)/math.Sqrt2) / math.Erfc(depth/math.Sqrt2))
+	logDistance := math.Log((at(depth+1) - bound) / (at(depth) - bound))
+	return logDistance < 0 && logDistance > 0.75*logMass
 }
 
 // SmallSearch remarks on a frugal run that knows the model by a few hundred log-likelihoods alone.
