@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/perceptron"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/single"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
 )
@@ -31,7 +32,7 @@ type Plan struct {
 func (n Network) Train(ctx context.Context, data Data, plan Plan, rng *rand.Rand) (skip single.Matrix, err error) {
 	skip = single.New(n.Inputs(), n.Outputs())
 	inputs, residuals := single.New(plan.Batch, n.Inputs()), single.New(plan.Batch, n.Outputs())
-	pass, skipMoments, moments := n.NewPass(plan.Batch), newMoments(skip), list.Map(n, newMoments)
+	trainer, skipTrainer := perceptron.NewTrainer(n, single.Activate, plan.Batch), perceptron.NewAdam(skip)
 	var queue []int
 	for step := range plan.Steps {
 		if err := ctx.Err(); err != nil {
@@ -45,7 +46,7 @@ func (n Network) Train(ctx context.Context, data Data, plan Plan, rng *rand.Rand
 			copy(inputs.Row(i), data.Inputs.Row(row))
 		}
 		single.MulTo(residuals, inputs, skip)
-		single.Add(residuals.Data, 1, pass.Forward(inputs).Data)
+		single.Add(residuals.Data, 1, trainer.Forward(inputs).Data)
 		for i, row := range queue[:plan.Batch] {
 			residual := residuals.Row(i)
 			single.Add(residual, -1, data.Outputs.Row(row))
@@ -53,17 +54,11 @@ func (n Network) Train(ctx context.Context, data Data, plan Plan, rng *rand.Rand
 		}
 		queue = queue[plan.Batch:]
 
-		adam, gradient := plan.at(step), residuals
-		for l := len(n) - 1; l > 0; l-- {
-			moments[l].take(pass.outputs[l-1], gradient)
-			gradient = pass.through(l, gradient)
-			moments[l].apply(adam, n[l])
-			weightsOf(n[l]).TransposeTo(pass.transposed[l])
-		}
-		moments[0].take(inputs, gradient)
-		moments[0].apply(adam, n[0])
-		skipMoments.take(inputs, residuals)
-		skipMoments.apply(adam, skip)
+		adam := plan.at(step)
+		trainer.Differentiate(inputs, residuals)
+		trainer.Step(adam)
+		skipTrainer.Differentiate(inputs, residuals)
+		skipTrainer.Step(adam)
 	}
 	return skip, nil
 }
@@ -77,27 +72,4 @@ func (p Plan) at(step int) *single.AdamStep {
 		KeepFirst: keepFirst, GainFirst: 1 - keepFirst, KeepSecond: keepSecond, GainSecond: 1 - keepSecond,
 		Rate: float32(unbiased), Epsilon: 1e-8, KeepWeight: float32(1 - rate*p.Decay),
 	}
-}
-
-// moments are the optimiser's state for one matrix.
-type moments struct{ gradient, first, second single.Matrix }
-
-func newMoments(m single.Matrix) moments {
-	return moments{single.New(m.Rows, m.Cols), single.New(m.Rows, m.Cols), single.New(m.Rows, m.Cols)}
-}
-
-// take sets the gradient from a layer's inputs, and the gradient by its outputs.
-func (m moments) take(inputs, byOutputs single.Matrix) {
-	single.TransposedMulTo(m.gradient.Slice(0, inputs.Cols), inputs, byOutputs)
-	if m.gradient.Rows > inputs.Cols {
-		biases := biasesOf(m.gradient)
-		clear(biases)
-		for i := range byOutputs.Rows {
-			single.Add(biases, 1, byOutputs.Row(i))
-		}
-	}
-}
-
-func (m moments) apply(step *single.AdamStep, to single.Matrix) {
-	step.Apply(to.Data, m.gradient.Data, m.first.Data, m.second.Data)
 }

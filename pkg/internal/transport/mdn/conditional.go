@@ -1,12 +1,17 @@
 package mdn
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/perceptron"
+)
 
 // Conditional is the density of one coordinate given all before it: the average
 // of its experts' densities. It is safe for concurrent use.
 type Conditional struct {
 	experts  []Expert
-	networks []network
+	// networks has nil for a linear expert.
+	networks []perceptron.Double
 }
 
 // NewConditional takes one or more experts that pass Check for the same inputs.

@@ -3,8 +3,10 @@ package mdn
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/diff/fd"
@@ -57,16 +59,29 @@ func TestGradientMatchesFiniteDifferences(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 3))
 	rows, _ := forkRows(batchRows, rng)
 	tr := newTrainer(Expert{Slopes: []float64{0.1}, Scale: 1}, rows, 4, rng)
-	for k := range tr.parameters {
-		tr.parameters[k] += 0.2 * rng.NormFloat64()
+	outputs := make([]float64, 3*components)
+	for k := range outputs {
+		outputs[k] = 0.5 * rng.NormFloat64()
 	}
-	want := fd.Gradient(nil, func(parameters []float64) float64 {
-		copy(tr.average, parameters)
-		return tr.loss(rows.Points)
-	}, tr.parameters, &fd.Settings{Formula: fd.Central})
-	tr.step(0) // one batch is every row
-	if !floats.EqualApprox(tr.gradient, want, 1e-5) {
-		t.Errorf("the gradient is\n%.5f, want\n%.5f", tr.gradient, want)
+	want := fd.Gradient(nil, func(at []float64) float64 {
+		return -math.Log(tr.differentiate(slices.Clone(at), 0.7))
+	}, outputs, &fd.Settings{Formula: fd.Central})
+	if tr.differentiate(outputs, 0.7); !floats.EqualApprox(outputs, want, 1e-7) {
+		t.Errorf("the gradient is\n%.5f, want\n%.5f", outputs, want)
+	}
+}
+
+func BenchmarkTrain(b *testing.B) {
+	for _, width := range []int{24, 48} {
+		b.Run(fmt.Sprint(width), func(b *testing.B) {
+			for b.Loop() {
+				rng := rand.New(rand.NewPCG(1, 1))
+				rows, _ := forkRows(1500, rng)
+				if _, _, err := Train(b.Context(), rows, rows, Effort{Width: width, MaxSteps: 1000}, rng); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
 	}
 }
 

@@ -9,17 +9,24 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/perceptron"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/single"
 )
 
 const (
 	batchRows  = 48
 	components = 5
-	firstRate  = 0.01
-	decay      = 0.005
+	// paddedOutputs is three for each component, and one that is unused: the matrix kernel is fastest for multiples of 16.
+	paddedOutputs = 3*components + 1
+	firstRate     = 0.01
+	decay         = 0.005
 	// The rate is cut after this many checks without progress, and training ends at the last cut.
 	patience, cuts = 4, 3
 	// More validation rows than this would not change when training stops.
 	maxValidationRows = 2400
+	// negligible keeps gradients and their moments above the subnormal numbers, on which processors are slow.
+	negligible = 1e-15
 )
 
 // Rows are points whose last coordinate is modelled given the others.
@@ -42,7 +49,7 @@ func (r Rows) draw(dst []float64, i int, rng *rand.Rand) []float64 {
 
 // Effort sizes a network and its training.
 type Effort struct {
-	// Width is that of both hidden layers. Multiples of 24 suit the matrix kernel.
+	// Width is that of both hidden layers.
 	Width    int `json:"width"`
 	MaxSteps int `json:"max_steps"`
 }
@@ -58,7 +65,7 @@ func Train(ctx context.Context, training, validation Rows, effort Effort, rng *r
 	t := newTrainer(linear[len(linear)-1], training, effort.Width, rng)
 	held := validation.drawAll(maxValidationRows, rng)
 	interval := max(50, 4*len(held)/batchRows)
-	best, leastLoss := slices.Clone(t.average), t.loss(held)
+	best, leastLoss := t.stored(), t.loss(held)
 	misses, rateCuts := 0, 0
 	for t.steps < effort.MaxSteps && rateCuts < cuts {
 		if err := ctx.Err(); err != nil {
@@ -70,13 +77,12 @@ func Train(ctx context.Context, training, validation Rows, effort Effort, rng *r
 			t.step(rate)
 		}
 		if loss := t.loss(held); loss < leastLoss {
-			leastLoss, misses = loss, 0
-			copy(best, t.average)
+			best, leastLoss, misses = t.stored(), loss, 0
 		} else if misses++; misses >= max(patience, t.steps/interval/7) {
 			misses, rateCuts = 0, rateCuts+1
 		}
 	}
-	t.expert.Network = shapeNetwork(best, t.widths).stored()
+	t.expert.Network = best
 	return t.expert, rateCuts == cuts, nil
 }
 
@@ -89,76 +95,97 @@ func (r Rows) drawAll(limit int, rng *rand.Rand) [][]float64 {
 	return points
 }
 
-// trainer runs Adam with decoupled weight decay (Loshchilov and Hutter, 2019).
-// Its result is a moving average of the parameters, which is far less noisy.
+// trainer's result is a moving average of the layers that it trains, which is far less noisy.
 type trainer struct {
 	expert Expert
 	rows   Rows
 	rng    *rand.Rand
-	widths []int
 	steps  int
 	// order lists the rows, of which the first unseen have yet to come in this epoch.
 	order  []int
 	unseen int
 
-	parameters, average, gradient, momentum, squares []float64
-	typicalNorm                                      float64
+	layers, average []single.Matrix
+	network         *perceptron.Trainer
+	averaged        *perceptron.Pass
+	typicalNorm     float64
 
-	pass             *pass
-	point, residuals []float64
-	mixture          mixture
+	inputs                    single.Matrix
+	point, residuals, outputs []float64
+	mixture                   mixture
 }
 
 func newTrainer(linear Expert, rows Rows, width int, rng *rand.Rand) *trainer {
 	inputs := len(linear.Slopes)
-	t := &trainer{expert: linear, rows: rows, rng: rng, widths: []int{inputs, width, width, 3 * components}, order: rng.Perm(len(rows.Points))}
+	t := &trainer{expert: linear, rows: rows, rng: rng, order: rng.Perm(len(rows.Points)), layers: perceptron.New(inputs, width, width, paddedOutputs)}
 	if inputs == 0 {
-		t.widths = []int{0, 3 * components}
+		t.layers = perceptron.New(0, paddedOutputs)
 	}
 	// Something that none of n rows showed may still have a chance near 1/n.
 	t.expert.Fallback = 0.1 / float64(len(rows.Points))
-	size := 0
-	for l, width := range t.widths[1:] {
-		size += (t.widths[l] + 1) * width
-	}
-	for _, vector := range []*[]float64{&t.parameters, &t.average, &t.gradient, &t.momentum, &t.squares} {
-		*vector = make([]float64, size)
-	}
-	net := shapeNetwork(t.parameters, t.widths)
-	for _, matrix := range net[:len(net)-1] {
-		for k := range matrix.Data {
-			matrix.Data[k] = rng.NormFloat64() / math.Sqrt(float64(matrix.Rows))
+	for _, layer := range t.layers[:len(t.layers)-1] {
+		for k := range layer.Data {
+			layer.Data[k] = float32(rng.NormFloat64() / math.Sqrt(float64(layer.Rows)))
 		}
 	}
 	// The components start side by side, and sum to nearly a standard normal.
-	last := net[len(net)-1]
-	for k, biases := 0, last.Row(last.Rows-1); k < components; k++ {
-		biases[3*k+1], biases[3*k+2] = 2*(float64(k)+0.5)/float64(components)-1, math.Log(0.82)
+	for k, biases := 0, perceptron.Biases(t.layers[len(t.layers)-1]); k < components; k++ {
+		biases[3*k+1], biases[3*k+2] = 2*(float32(k)+0.5)/components-1, float32(math.Log(0.82))
 	}
-	copy(t.average, t.parameters)
-	t.pass, t.point, t.residuals = newPass(net, batchRows), make([]float64, inputs+1), make([]float64, batchRows)
+	t.average = list.Map(t.layers, single.Matrix.Clone)
+	t.network, t.averaged = perceptron.NewTrainer(t.layers, perceptron.Ramp, batchRows), perceptron.NewPass(t.average, perceptron.Ramp, batchRows)
+	t.inputs, t.point, t.residuals, t.outputs = single.New(batchRows, inputs), make([]float64, inputs+1), make([]float64, batchRows), make([]float64, 3*components)
 	return t
 }
 
+// stored copies the averaged layers by rows, without the unused output.
+func (t *trainer) stored() [][][]float32 {
+	stored := make([][][]float32, len(t.average))
+	for l, layer := range t.average {
+		width := layer.Cols
+		if l == len(t.average)-1 {
+			width = 3 * components
+		}
+		for i := range layer.Rows {
+			stored[l] = append(stored[l], slices.Clone(layer.Row(i)[:width]))
+		}
+	}
+	return stored
+}
+
 func (t *trainer) load(i int, point []float64) {
-	t.pass.setInput(i, point)
+	for j, row := 0, t.inputs.Row(i); j < len(row); j++ {
+		row[j] = float32(clamp(point[j], inputLimit))
+	}
 	t.residuals[i] = (point[len(point)-1] - t.expert.mean(point)) / t.expert.Scale
 }
 
 // loss returns the averaged network's negative log-likelihood, up to constants.
 func (t *trainer) loss(points [][]float64) float64 {
-	net := shapeNetwork(t.average, t.widths)
 	var loss float64
 	for part := range slices.Chunk(points, batchRows) {
 		for i, point := range part {
 			t.load(i, point)
 		}
-		t.pass.forward(net)
+		outputs := t.averaged.Forward(t.inputs)
 		for i := range part {
-			loss -= math.Log(t.differentiate(t.pass.output(i), t.residuals[i]))
+			loss -= math.Log(t.differentiateRow(outputs.Row(i), t.residuals[i]))
 		}
 	}
 	return loss
+}
+
+// differentiateRow is differentiate for a row of the network's outputs.
+func (t *trainer) differentiateRow(row []float32, residual float64) float64 {
+	for k := range t.outputs {
+		t.outputs[k] = float64(row[k])
+	}
+	density := t.differentiate(t.outputs, residual)
+	clear(row)
+	for k, slope := range t.outputs {
+		row[k] = float32(slope + negligible)
+	}
+	return density
 }
 
 // differentiate returns a residual's density times √(2π), and replaces the
@@ -192,13 +219,11 @@ func (t *trainer) step(rate float64) {
 		t.order[pick], t.order[t.unseen] = t.order[t.unseen], t.order[pick]
 		t.load(i, t.rows.draw(t.point, t.order[t.unseen], t.rng))
 	}
-	net := shapeNetwork(t.parameters, t.widths)
-	t.pass.forward(net)
+	outputs := t.network.Forward(t.inputs)
 	for i, residual := range t.residuals {
-		t.differentiate(t.pass.output(i), residual)
+		t.differentiateRow(outputs.Row(i), residual)
 	}
-	clear(t.gradient)
-	t.pass.backward(net, shapeNetwork(t.gradient, t.widths))
+	t.network.Differentiate(t.inputs, outputs)
 	t.update(rate)
 }
 
@@ -207,19 +232,27 @@ func (t *trainer) update(rate float64) {
 	t.steps++
 	steps := float64(t.steps)
 	// One row under a narrow component can give a gradient that would undo much training.
-	norm, clip := math.Sqrt(floats.Dot(t.gradient, t.gradient)), 1.0
+	var squares float32
+	for _, layer := range t.network.Optimisers {
+		for k, g := range layer.Gradient.Data {
+			g += negligible
+			layer.Gradient.Data[k], squares = g, squares+g*g
+		}
+	}
+	norm, clip := math.Sqrt(float64(squares)), 1.0
 	if t.steps > 1 && norm > 2*t.typicalNorm {
 		clip = 2 * t.typicalNorm / norm
 	}
 	t.typicalNorm += max(forgetNorm, 1/steps) * (clip*norm - t.typicalNorm)
-	forget, forgetAverage := max(forgetSquares, 1/steps), 10/(steps+10)
-	keep := 1 - rate*decay
-	for k, g := range t.gradient {
-		g *= clip
-		momentum := t.momentum[k] + forgetMomentum*(g-t.momentum[k])
-		squares := t.squares[k] + forget*(g*g-t.squares[k])
-		parameter := keep*t.parameters[k] - rate*momentum/(math.Sqrt(squares)+1e-6)
-		t.momentum[k], t.squares[k], t.parameters[k] = momentum, squares, parameter
-		t.average[k] += forgetAverage * (parameter - t.average[k])
+	forget, forgetAverage := max(forgetSquares, 1/steps), float32(10/(steps+10))
+	t.network.Step(&single.AdamStep{
+		KeepFirst: 1 - forgetMomentum, GainFirst: float32(forgetMomentum * clip), KeepSecond: float32(1 - forget), GainSecond: float32(forget * clip * clip),
+		Rate: float32(rate), Epsilon: 1e-6, KeepWeight: float32(1 - rate*decay),
+	})
+	for l, layer := range t.layers {
+		average := t.average[l].Data[:len(layer.Data)]
+		for k, weight := range layer.Data {
+			average[k] += forgetAverage * (weight - average[k])
+		}
 	}
 }
