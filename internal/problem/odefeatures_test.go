@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -319,5 +321,19 @@ func BenchmarkODEFeatures(b *testing.B) {
 				}
 			}
 		})
+	}
+}
+
+func TestTheExamplesInTheManualOfODEsWork(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/odes.md")
+	examples := regexp.MustCompile("(?s)```yaml\r?\n(.*?)```").FindAllStringSubmatch(string(manual), -1)
+	if err != nil || len(examples) == 0 {
+		t.Fatal("the manual has no examples:", err)
+	}
+	for _, example := range examples {
+		p := files{"problem.yaml": example[1], "data.csv": "patient,weight,t,y\n1,70,1,4\n2,60,2,1\n", "doses.csv": "t,amount\n0,100\n"}.load(t)
+		if got := evaluate(t, p, exerciseParameters(p.Parameters)...); !finite(got.LogLikelihood) || len(p.Notes) > 0 {
+			t.Errorf("this example gives %+v, with the notes %q:\n%s", got, p.Notes, example[1])
+		}
 	}
 }
