@@ -136,11 +136,11 @@ func readCatalogue(ctx context.Context, store artifact.Store, p *problem.Problem
 		}
 	}
 	c.manifests = make([]manifest, len(c.revisions))
-	readers, ctx := errgroup.WithContext(ctx)
+	readers, reading := errgroup.WithContext(ctx)
 	readers.SetLimit(parallelReads)
 	for i, folder := range slices.Sorted(maps.Keys(c.revisions)) {
 		readers.Go(func() (err error) {
-			c.manifests[i], err = c.read(ctx, folder)
+			c.manifests[i], err = c.read(reading, folder)
 			return err
 		})
 	}

@@ -15,40 +15,61 @@ import (
 	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/internal/storage"
 	"github.com/knothe-maps/knothe/internal/table"
+	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
 
 const errorColumn, secondsColumn = "error", "seconds"
 
+// A storePlace says where earlier runs have left their store.
+type storePlace struct{ out, store string }
+
+func (s *storePlace) addFlags(command *cobra.Command) {
+	command.Flags().StringVar(&s.out, "out", defaultOut, "the `DIR` that the runs wrote to")
+	command.Flags().StringVar(&s.store, "store", "", "the `URL` of their store (default KNOTHE_STORE, or DIR/store)")
+	_ = command.MarkFlagDirname("out") // fails only for an unknown flag
+}
+
+func (s *storePlace) location() string {
+	return cmp.Or(s.store, os.Getenv("KNOTHE_STORE"), filepath.Join(s.out, "store"))
+}
+
+func (s *storePlace) open() (artifact.Store, error) {
+	if info, err := os.Stat(s.location()); (err != nil || !info.IsDir()) && !strings.Contains(s.location(), "://") {
+		return nil, s.missing()
+	}
+	return storage.Open(s.location())
+}
+
+func (s *storePlace) missing() error {
+	return input.Errorf(s.location(), 0, "%w; give the --out or --store that the run had", archive.ErrNoStore)
+}
+
 func newRuns() *cobra.Command {
-	var out, store string
+	var place storePlace
 	command := &cobra.Command{
 		Use:   "runs PROBLEM.yaml",
 		Short: "Print every stored run of a problem's model",
 		Long: `Write CSV to standard output: each stored run of the model, under any prior, data
 or seed. Its columns are the parameters; log_likelihood, or each observed column
-as name[1], name[2] and so on; error; and seconds. No model is run.`,
+as name[1], name[2] and so on, or the observations that instruction files name;
+error; and seconds. No model is run.`,
 		Example: `  coordinator runs problem.yaml > runs.csv
   coordinator run problem.yaml --runs runs.csv --out elsewhere`,
 		RunE: func(command *cobra.Command, args []string) error {
-			return printRuns(command, args[0], cmp.Or(store, os.Getenv("KNOTHE_STORE"), filepath.Join(out, "store")))
+			return printRuns(command, args[0], place)
 		},
 	}
-	command.Flags().StringVar(&out, "out", defaultOut, "the `DIR` that the runs wrote to")
-	command.Flags().StringVar(&store, "store", "", "the `URL` of their store (default KNOTHE_STORE, or DIR/store)")
-	_ = command.MarkFlagDirname("out") // fails only for an unknown flag
+	place.addFlags(command)
 	return withArguments(command, problemArgument)
 }
 
-func printRuns(command *cobra.Command, path, location string) error {
+func printRuns(command *cobra.Command, path string, place storePlace) error {
 	p, err := load(command, path)
 	if err != nil {
 		return err
 	}
-	if _, err := os.Stat(location); err != nil && !strings.Contains(location, "://") {
-		return input.Errorf(location, 0, "there is no store here; give the --out or --store that the run had")
-	}
-	store, err := storage.Open(location)
+	store, err := place.open()
 	if err != nil {
 		return err
 	}
@@ -61,7 +82,7 @@ func printRuns(command *cobra.Command, path, location string) error {
 		warn(command, "%s", remark)
 	}
 	if w.columns == nil && len(w.waiting) == 0 {
-		warn(command, "%s holds no run of this model.", location)
+		warn(command, "%s holds no run of this model.", place.location())
 	}
 	if w.columns == nil {
 		w.begin(0)
@@ -79,7 +100,7 @@ type runsWriter struct {
 }
 
 func (w *runsWriter) begin(predictions int) {
-	w.columns = new(w.problem.RunColumns(predictions))
+	w.columns = new(w.problem.RunColumns(predictions).Named(errorColumn, secondsColumn))
 	w.cells = make([]float64, len(w.columns.Names))
 	w.csv.Header(slices.Concat(w.problem.Parameters.Names(), w.columns.Names, []string{errorColumn, secondsColumn})...)
 	for _, run := range w.waiting {

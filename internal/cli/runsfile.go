@@ -2,6 +2,7 @@ package cli
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 
@@ -21,15 +22,30 @@ func readRuns(command *cobra.Command, path string, p *problem.Problem) (*archive
 		return nil, input.Errorf("", 0, `--runs "" names no table`)
 	}
 	names := p.Parameters.Names()
-	t, err := table.Read(path, slices.Concat(names, p.RunColumns(1).Names)...)
+	t, err := table.Read(path, slices.Concat(names, p.RunColumns(1).Names, p.RowNames)...)
 	if err != nil {
 		return nil, err
 	}
 	columns := p.RunColumns(max(1, countElements(t, "prediction")))
-	if err := checkRunColumns(t, names, columns.Names); err != nil {
+	if named := columns.Named(errorColumn, secondsColumn); slices.ContainsFunc(columns.Names, func(name string) bool { return !t.Has(name) }) {
+		columns = named
+	}
+	// The model's own parameters come first, and the table must have those.
+	inputs := p.ModelInputs()
+	places := slices.Clone(inputs)
+	for k, name := range names {
+		if _, isInput := slices.BinarySearch(inputs, k); !isInput && t.Has(name) {
+			places = append(places, k)
+		}
+	}
+	given := make([]string, len(places))
+	for i, k := range places {
+		given[i] = names[k]
+	}
+	if err := checkRunColumns(t, given, columns.Names); err != nil {
 		return nil, err
 	}
-	points, err := rowsOf(t, names)
+	points, err := rowsOf(t, given)
 	if err != nil {
 		return nil, err
 	}
@@ -39,10 +55,12 @@ func readRuns(command *cobra.Command, path string, p *problem.Problem) (*archive
 	}
 	columns = columns.Fitting(outputs)
 	imported, failed, outside := &archive.Imported{Path: path}, 0, 0
-	for row, x := range points {
-		if j := slices.IndexFunc(x, math.IsNaN); j >= 0 {
-			return nil, input.Errorf(path, t.Line(row), "the run has no value of %s", input.Quote(names[j]))
+	rng := rand.New(rand.NewPCG(1, 1))
+	for row, values := range points {
+		if j := slices.IndexFunc(values[:len(inputs)], math.IsNaN); j >= 0 {
+			return nil, input.Errorf(path, t.Line(row), "the run has no value of %s", input.Quote(given[j]))
 		}
+		x := completed(p.Parameters, places, values, rng)
 		switch run := (infer.Point{X: x, Evaluation: columns.Evaluation(x, outputs[row])}); {
 		case run.Failure != "" || hasError(t, row, names):
 			failed++
@@ -58,6 +76,19 @@ func readRuns(command *cobra.Command, path string, p *problem.Problem) (*archive
 		say(command.ErrOrStderr(), "Note: of the runs in %s, %s failed or lack an output and %s lie outside the priors. Those are left out.", path, human.Int(failed), human.Int(outside))
 	}
 	return imported, nil
+}
+
+// completed returns a point with the values at their places, and with a draw from the prior wherever it has none.
+func completed(prior *problem.Parameters, places []int, values []float64, rng *rand.Rand) []float64 {
+	x := slices.Repeat([]float64{math.NaN()}, len(prior.Names()))
+	z := make([]float64, len(x))
+	for i, k := range places {
+		x[k] = values[i]
+	}
+	for k := range z {
+		z[k] = rng.NormFloat64()
+	}
+	return prior.Complete(x, z)
 }
 
 // hasError takes the words by which tables mark an empty cell for none.
@@ -85,7 +116,7 @@ func checkRunColumns(t *table.Table, parameters, outputs []string) error {
 		}
 	}
 	if len(missing) > 0 {
-		return input.Errorf(t.Path(), 0, "there is no column for %s. A table of runs needs each parameter and each output of the model; this one has %s",
+		return input.Errorf(t.Path(), 0, "there is no column for %s. A table of runs needs each parameter that the model gets and each output of the model; this one has %s",
 			human.List(missing), human.List(t.Names()))
 	}
 	for _, name := range t.Names() {

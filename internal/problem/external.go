@@ -196,7 +196,7 @@ func (l *loader) connectExternal(shape simulator.Shape) error {
 		e.files, err = l.readFileModel(shape)
 		p.fileModel, p.try = e.files, func(context.Context) error { return e.files.tryProgram(e.program()[0]) }
 		p.open = func(log *slog.Logger) (simulator.Model, error) {
-			return simulator.NewProgram(simulator.Program{Args: e.program(), Source: e.files.source, Timeout: e.timeout, Cores: e.cores, Inputs: e.files.fill, Read: e.files.outputs.read, Log: log}), nil
+			return simulator.NewProgram(simulator.Program{Args: e.program(), Source: e.files.source, Timeout: e.timeout, Cores: e.cores, Inputs: e.files.fill, Read: e.files.read, Log: log}), nil
 		}
 	case "umbridge":
 		p.open = func(log *slog.Logger) (simulator.Model, error) {

@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -46,6 +47,7 @@ func (l *loader) readFileModel(shape simulator.Shape) (*fileModel, error) {
 			return nil, err
 		}
 	}
+	l.noteUncheckedCommands(e.args)
 	if err := l.readTemplates(m); err != nil {
 		return nil, err
 	}
@@ -220,6 +222,28 @@ func (m *fileModel) fill(x []float64) ([]simulator.File, error) {
 		files[i] = simulator.File{Path: f.path, Text: text}
 	}
 	return files, nil
+}
+
+// read refuses an output such as a named pipe, whose reader would wait for ever now that the program has ended.
+func (m *fileModel) read(folder string) (simulator.Output, error) {
+	for _, f := range m.outputs.files {
+		if path, exists := pest.Locate(folder, f.path); exists && !isRegular(filepath.Join(folder, path)) {
+			return simulator.Output{}, fmt.Errorf("the output %s is no ordinary file, but a named pipe, a folder or a device", f.path)
+		}
+	}
+	return m.outputs.read(folder)
+}
+
+var stopsAtFailure = regexp.MustCompile(`\bset +-[a-z]*e|errexit|\|\||\bexit\b`)
+
+// noteUncheckedCommands is for a shell's script, whose status is that of its last command.
+func (l *loader) noteUncheckedCommands(args []string) {
+	if len(args) != 3 || args[1] != "-c" || !strings.HasSuffix(args[0], "sh") || stopsAtFailure.MatchString(args[2]) {
+		return
+	}
+	if script := strings.NewReplacer("\\\n", "", "&&\n", "&&").Replace(strings.TrimSpace(args[2])); strings.Contains(script, "\n") {
+		l.notef(`"run" has several commands, and a failure of any but the last would go unnoticed; write -ec in place of -c`)
+	}
 }
 
 // tryProgram says why a program cannot start in its folder.

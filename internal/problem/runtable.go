@@ -50,6 +50,26 @@ func (p *Problem) RunColumns(size int) RunColumns {
 	return c
 }
 
+// Named returns the columns under the names that instruction files give the rows. One keeps its
+// number if its name is that of a parameter, or among those that are taken.
+func (c RunColumns) Named(taken ...string) RunColumns {
+	rows := c.problem.RowNames
+	if len(rows) != len(c.Names) || !c.problem.predicts {
+		return c
+	}
+	isTaken := map[string]bool{}
+	for _, name := range slices.Concat(taken, c.problem.Parameters.Names(), c.Names) {
+		isTaken[strings.ToLower(strings.Trim(name, "`"))] = true
+	}
+	c.Names = slices.Clone(c.Names)
+	for i, name := range rows {
+		if !isTaken[strings.ToLower(name)] {
+			c.Names[i] = name
+		}
+	}
+	return c
+}
+
 // Fitting returns the columns for a simulator that gives one list for all observed columns, if the rows show that it does.
 func (c RunColumns) Fitting(rows [][]float64) RunColumns {
 	all := c.problem.observations

@@ -76,11 +76,8 @@ func (s *programSlot) Evaluate(ctx context.Context, x []float64) (Output, error)
 	}
 	var words lastWords
 	for try := 0; try < maxTimeouts && (try == 0 || errors.Is(fault, errCutOff)); try++ {
-		if err := s.prepare(inputs); err != nil {
-			return Output{}, err
-		}
 		var err error
-		if words, fault, err = s.run(ctx); err != nil {
+		if words, fault, err = s.runUndisturbed(ctx, inputs); err != nil {
 			return Output{}, err
 		}
 	}
@@ -122,6 +119,25 @@ func (s *programSlot) giveUp(reason string, words lastWords) (Output, error) {
 		return Output{}, fmt.Errorf("the program [%s] failed at each of its first %d points: %s%s", strings.Join(s.Args, ", "), s.failedPoints, reason, words.quoted())
 	}
 	return failure(reason), nil
+}
+
+// runUndisturbed repeats a run for as long as the slots turn out to share files that they write.
+func (s *programSlot) runUndisturbed(ctx context.Context, inputs []File) (words lastWords, fault, err error) {
+	for {
+		if err := s.prepare(inputs); err != nil {
+			return nil, nil, err
+		}
+		if words, fault, err = s.run(ctx); err != nil {
+			return nil, nil, err
+		}
+		isSound, touched := s.folder.Verify()
+		if touched != "" {
+			s.Log.Warn(touched + " has changed during a run. If the program wrote to it through its link, check it. From now on each slot gets a copy, and the run is repeated")
+		}
+		if isSound {
+			return words, fault, nil
+		}
+	}
 }
 
 func (s *programSlot) prepare(inputs []File) (err error) {

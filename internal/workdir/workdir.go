@@ -1,5 +1,3 @@
-// Package workdir gives a program a folder that is as good as a fresh copy of the user's
-// for each run. The copy is made once, and only what a run has changed is put back.
 package workdir
 
 import (
@@ -9,108 +7,56 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 )
 
-// Source is the user's folder, as it was when it was listed.
-type Source struct {
-	Root string
-	// Paths are relative, with each folder before its contents.
-	Paths   []string
-	folders map[string]bool
+// A temporary folder goes when this process does.
+type temporary struct {
+	path   string
+	remove func() error
 }
 
-// List follows links, so that no copy leads back to the user's files. It leaves out the paths
-// given, version control, Python's caches, and Knothe's results and stores.
-func List(root string, without []string) (*Source, error) {
-	s := &Source{Root: root, folders: map[string]bool{}}
-	top, err := os.Stat(root)
+func newTemporary() (*temporary, error) {
+	path, err := os.MkdirTemp("", "knothe-run-")
 	if err != nil {
 		return nil, err
 	}
-	return s, s.add(".", []fs.FileInfo{top}, without)
-}
-
-func (s *Source) add(folder string, above []fs.FileInfo, without []string) error {
-	entries, err := os.ReadDir(filepath.Join(s.Root, folder))
-	if err != nil {
-		return err
-	}
-	for _, entry := range entries {
-		path := filepath.Join(folder, entry.Name())
-		info, err := os.Stat(filepath.Join(s.Root, path))
-		switch {
-		case err != nil, slices.Contains([]string{".git", ".knothe", "__pycache__"}, entry.Name()):
-		case info.Mode().IsRegular() && !slices.ContainsFunc(without, func(other string) bool { return strings.EqualFold(other, path) }):
-			s.Paths = append(s.Paths, path)
-		case info.IsDir() && !isKnothes(filepath.Join(s.Root, path)) && !slices.ContainsFunc(above, func(a fs.FileInfo) bool { return os.SameFile(a, info) }):
-			s.Paths, s.folders[path] = append(s.Paths, path), true
-			if err := s.add(path, append(above, info), without); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-func isKnothes(folder string) bool {
-	_, err := os.Stat(filepath.Join(folder, ".knothe"))
-	identity, _ := os.ReadFile(filepath.Join(folder, "identity.json"))
-	return err == nil || strings.Contains(string(identity), "knothe-store")
-}
-
-// Files returns the paths that are no folders.
-func (s *Source) Files() []string {
-	return slices.DeleteFunc(slices.Clone(s.Paths), func(path string) bool { return s.folders[path] })
+	return &temporary{path: path, remove: removeAtExit(path)}, nil
 }
 
 // Copy is one slot's. It is not safe for concurrent use.
 type Copy struct {
 	source *Source
 	// Path is the folder in which to run.
-	Path string
+	Path   string
+	top    *temporary
+	layout *layout
 	// made holds each file as it was copied.
-	made    map[string]fs.FileInfo
-	release func() error
+	made map[string]fs.FileInfo
 }
 
-// NewCopy makes a folder among the temporary files, which goes when this process does.
+// NewCopy makes a folder among the temporary files.
 func (s *Source) NewCopy() (*Copy, error) {
-	top, err := os.MkdirTemp("", "knothe-run-")
+	top, err := newTemporary()
 	if err != nil {
 		return nil, err
 	}
-	return &Copy{source: s, Path: filepath.Join(top, "case"), made: map[string]fs.FileInfo{}, release: removeAtExit(top)}, nil
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.copies++
+	return &Copy{source: s, Path: filepath.Join(top.path, "case"), top: top, made: map[string]fs.FileInfo{}}, nil
 }
 
 // Close removes the copy.
-func (c *Copy) Close() error { return c.release() }
+func (c *Copy) Close() error { return errors.Join(c.top.remove(), c.source.leave()) }
+
+// errNoLinks says that a link could not be made, as on Windows without the right to.
+var errNoLinks = errors.New("a link cannot be made")
 
 // Refresh makes the copy like its source again.
 func (c *Copy) Refresh() error {
-	intact := map[string]bool{}
-	if err := os.MkdirAll(c.Path, 0o777); err != nil {
-		return err
-	}
-	err := filepath.WalkDir(c.Path, func(full string, entry fs.DirEntry, err error) error {
-		path, _ := filepath.Rel(c.Path, full)
-		if err != nil || path == "." {
-			return err
-		}
-		info, err := entry.Info()
-		if intact[path] = err == nil && (entry.IsDir() && c.source.folders[path] || isSame(c.made[path], info)); intact[path] {
-			return nil
-		}
-		if err := os.RemoveAll(full); err != nil || !entry.IsDir() {
-			return err
-		}
-		return filepath.SkipDir
-	})
-	for _, path := range c.source.Paths {
-		if err == nil && !intact[path] {
-			err = c.restore(path)
-		}
+	err := c.refresh()
+	for errors.Is(err, errNoLinks) {
+		err = c.refresh()
 	}
 	if err != nil {
 		return fmt.Errorf("cannot copy %s for a run: %w", c.source.Root, err)
@@ -118,17 +64,72 @@ func (c *Copy) Refresh() error {
 	return nil
 }
 
+func (c *Copy) refresh() (err error) {
+	if c.layout, err = c.source.layout(c.layout); err != nil {
+		return err
+	}
+	if err := os.MkdirAll(c.Path, 0o777); err != nil {
+		return err
+	}
+	intact := map[string]bool{}
+	err = filepath.WalkDir(c.Path, func(full string, entry fs.DirEntry, err error) error {
+		path, _ := filepath.Rel(c.Path, full)
+		if err != nil || path == "." {
+			return err
+		}
+		if intact[path] = c.isIntact(path, entry); intact[path] {
+			return nil
+		}
+		if err := os.RemoveAll(full); err != nil || !entry.IsDir() {
+			return err
+		}
+		return filepath.SkipDir
+	})
+	for _, path := range c.layout.paths {
+		if err == nil && !intact[path] {
+			err = c.restore(path)
+		}
+	}
+	return err
+}
+
+func (c *Copy) isIntact(path string, entry fs.DirEntry) bool {
+	if wanted, isLink := c.layout.targets[path]; isLink {
+		target, err := os.Readlink(filepath.Join(c.Path, path))
+		return err == nil && target == wanted
+	}
+	info, err := entry.Info()
+	return err == nil && (entry.IsDir() && c.source.folders[path] || isSame(c.made[path], info))
+}
+
 func isSame(then, now fs.FileInfo) bool {
 	return then != nil && os.SameFile(then, now) && then.Size() == now.Size() && then.Mode() == now.Mode() && then.ModTime().Equal(now.ModTime())
 }
 
-// restore keeps the source's time, so that a write shows however soon it comes.
-func (c *Copy) restore(path string) error {
-	full := filepath.Join(c.Path, path)
-	if c.source.folders[path] {
+func (c *Copy) restore(path string) (err error) {
+	s, full := c.source, filepath.Join(c.Path, path)
+	target, isLink := c.layout.targets[path]
+	if !isLink {
+		if err = s.copyTo(full, path); err == nil && !s.folders[path] {
+			c.made[path], err = os.Stat(full)
+		}
+		return err
+	}
+	if os.Symlink(target, full) == nil {
+		return nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.stopLinking(path)
+	return errNoLinks
+}
+
+// copyTo keeps a file's time, so that a write shows however soon it comes. It leaves a folder empty.
+func (s *Source) copyTo(full, path string) error {
+	if s.folders[path] {
 		return os.Mkdir(full, 0o777)
 	}
-	from, err := os.Open(filepath.Join(c.source.Root, path))
+	from, err := os.Open(filepath.Join(s.Root, path))
 	if err != nil {
 		return err
 	}
@@ -142,10 +143,7 @@ func (c *Copy) restore(path string) error {
 		return err
 	}
 	_, err = io.Copy(to, from)
-	if err = errors.Join(err, to.Close(), os.Chtimes(full, info.ModTime(), info.ModTime())); err == nil {
-		c.made[path], err = os.Stat(full)
-	}
-	return err
+	return errors.Join(err, to.Close(), os.Chtimes(full, info.ModTime(), info.ModTime()))
 }
 
 // Keep moves the copy to a folder that stays, and returns its path.
@@ -155,5 +153,16 @@ func (c *Copy) Keep() (string, error) {
 		return "", err
 	}
 	kept := filepath.Join(top, "case")
-	return kept, os.Rename(c.Path, kept)
+	if err := os.Rename(c.Path, kept); err != nil {
+		return "", err
+	}
+	// A stand-in does not stay, so its link leads to the user's own folder.
+	for path, target := range c.layout.targets {
+		if full, own := filepath.Join(kept, path), filepath.Join(c.source.Root, path); filepath.IsAbs(target) && target != own {
+			if now, _ := os.Readlink(full); now == target {
+				err = errors.Join(err, os.Remove(full), os.Symlink(own, full))
+			}
+		}
+	}
+	return kept, err
 }

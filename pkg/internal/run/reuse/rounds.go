@@ -219,7 +219,7 @@ func (b beginning) restart(ctx context.Context, e *earlierRun) ([]round, error) 
 	if b.Observe == nil {
 		explored = b.Cover() / 4
 	}
-	if !b.IsFrugal() {
+	if !b.Budget().IsScarce() {
 		size *= 4
 	}
 	d := history.Design{Phase: "restart", Aim: b.Goal(), Map: m, Proposal: proposal.Searching(m), Tentative: true}
