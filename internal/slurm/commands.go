@@ -15,6 +15,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/knothe-maps/knothe/internal/secret"
 )
 
 // commandTimeout is ample for a busy controller.
@@ -57,7 +59,7 @@ func call(ctx context.Context, name string, args ...string) (string, error) {
 	defer cancel()
 	command := exec.CommandContext(ctx, name, args...)
 	var complaint bytes.Buffer
-	command.Env, command.Stderr, command.WaitDelay = slices.DeleteFunc(os.Environ(), isWithheld), &complaint, time.Second
+	command.Env, command.Stderr, command.WaitDelay = slices.DeleteFunc(secret.WithholdStore(os.Environ()), isWithheld), &complaint, time.Second
 	output, err := command.Output()
 	if err != nil {
 		return "", fmt.Errorf("%s", cmp.Or(strings.TrimSpace(complaint.String()), name+": "+err.Error()))

@@ -4,6 +4,8 @@ package storage
 
 import (
 	"cmp"
+	"errors"
+	"io/fs"
 	"os"
 	"strings"
 
@@ -48,27 +50,31 @@ func open(location string) (artifact.Store, error) {
 	return store, nil
 }
 
-func s3Config(bucketAndPrefix string) (s3store.Config, error) {
-	config := s3store.Config{
-		Endpoint:        cmp.Or(os.Getenv("AWS_ENDPOINT_URL_S3"), os.Getenv("AWS_ENDPOINT_URL")),
-		Region:          cmp.Or(os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION")),
-		AccessKeyID:     os.Getenv("AWS_ACCESS_KEY_ID"),
-		SecretAccessKey: os.Getenv("AWS_SECRET_ACCESS_KEY"),
-		SessionToken:    os.Getenv("AWS_SESSION_TOKEN"),
-	}
-	config.Bucket, config.Prefix, _ = strings.Cut(bucketAndPrefix, "/")
+func s3Config(bucketAndPrefix string) (config s3store.Config, err error) {
 	// Such a location is not quoted, since it may hold a secret.
 	if strings.Contains(bucketAndPrefix, "@") {
 		return config, input.Errorf("", 0, `an S3 store's location cannot hold "@": credentials go in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY`)
 	}
-	if config.AccessKeyID == "" {
-		if err := readProfile(&config); err != nil {
+	role, key, secret := os.Getenv(roleVariable), os.Getenv("AWS_ACCESS_KEY_ID"), os.Getenv("AWS_SECRET_ACCESS_KEY")
+	var p profile
+	if name := namedProfile(); name != "" {
+		p, err = readProfile(name)
+		if isMissing := errors.Is(err, errNoProfile) || errors.Is(err, fs.ErrNotExist); err != nil && (!isMissing || role+key == "") {
 			return config, err
 		}
 	}
-	if config.AccessKeyID == "" || config.SecretAccessKey == "" {
-		return config, input.Errorf("", 0, "the store s3://%s needs credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE", bucketAndPrefix)
+	config = s3store.Config{Endpoint: cmp.Or(p.endpoint("s3"), amazonEndpoint), Region: p.region()}
+	config.Bucket, config.Prefix, _ = strings.Cut(bucketAndPrefix, "/")
+	switch {
+	case role != "":
+		config.Credentials, err = roleSource(role, p)
+	case key != "" && secret != "" && p.settings["credential_source"] != "Environment":
+		config.AccessKeyID, config.SecretAccessKey, config.SessionToken, err = key, secret, os.Getenv("AWS_SESSION_TOKEN"), nil
+	case p.name != "" && (key == "" || secret != ""):
+		config.Credentials, err = p.source()
+	default:
+		err = input.Errorf("", 0, "the store s3://%s needs credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE. "+
+			"To use this host's role, set %s to web-identity, instance or container", bucketAndPrefix, roleVariable)
 	}
-	config.Endpoint = cmp.Or(config.Endpoint, amazonEndpoint)
-	return config, nil
+	return config, err
 }

@@ -16,7 +16,7 @@ import (
 // setAWS leaves just the given AWS_* variables set.
 func setAWS(t *testing.T, variables ...string) {
 	for _, variable := range os.Environ() {
-		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "AWS_") {
+		if name, _, _ := strings.Cut(variable, "="); strings.HasPrefix(name, "AWS_") || name == roleVariable {
 			t.Setenv(name, "")
 		}
 	}
@@ -92,7 +92,7 @@ func TestAProfileIsReadOnlyIfNamed(t *testing.T) {
 	file, broken := filepath.Join(home, ".aws", "credentials"), filepath.Join(home, "broken")
 	keys := "aws_access_key_id = " + server.AccessKeyID + "\naws_secret_access_key=" + server.SecretAccessKey + " # ours\n"
 	err := errors.Join(os.Mkdir(filepath.Dir(file), 0o700), os.WriteFile(broken, []byte("[default]\nhunter2\n"), 0o600),
-		os.WriteFile(file, []byte("[default]\n"+keys+"[lab]\n"+keys+"[role]\ncredential_process = false x\n"), 0o600))
+		os.WriteFile(file, []byte("[default]\n"+keys+"[lab]\n"+keys+"[role]\nrole_arn = x\n"), 0o600))
 	if err != nil {
 		t.Fatal(err)
 	}

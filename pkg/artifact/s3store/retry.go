@@ -55,10 +55,17 @@ func (r *retrier) do(ctx context.Context, try func(context.Context) error) error
 			return err
 		}
 		patience := r.currentPatience()
-		if time.Since(start) > patience {
+		_, lacksKeys := errors.AsType[credentialError](err)
+		switch isOver := time.Since(start) > patience; {
+		case isOver && lacksKeys:
+			return fmt.Errorf("no credentials have worked for %v: %w", patience, err)
+		case isOver:
 			return fmt.Errorf("S3 at %s has not answered for %v; check its address, and run the same command again when it is back: %w", r.host, patience, err)
-		}
-		if changes%2 == 0 && r.changes.CompareAndSwap(changes, changes+1) {
+		case lacksKeys && pause == shortestPause: // the next try has new ones, as a rule
+		case changes%2 == 1 || !r.changes.CompareAndSwap(changes, changes+1):
+		case lacksKeys:
+			slog.WarnContext(ctx, "S3 needs new credentials; waiting for them", "host", r.host, "for", patience, "cause", err)
+		default:
 			slog.WarnContext(ctx, "S3 does not answer; trying again", "host", r.host, "for", patience, "cause", err)
 		}
 		select {
@@ -87,6 +94,9 @@ func (r *retrier) currentPatience() time.Duration {
 func mayPass(err error) bool {
 	if err == nil || errors.Is(err, artifact.ErrExists) || errors.Is(err, artifact.ErrNotFound) {
 		return false
+	}
+	if lack, ok := errors.AsType[credentialError](err); ok {
+		return lack.mayPass
 	}
 	response, answered := errors.AsType[minio.ErrorResponse](err)
 	if !answered {

@@ -41,6 +41,9 @@ type Config struct {
 	AccessKeyID, SecretAccessKey string
 	// SessionToken goes with temporary credentials.
 	SessionToken string
+	// Credentials, if set, stands in for those three. Once its credentials have
+	// worked, a call that is refused for them waits for new ones, within Patience.
+	Credentials CredentialSource
 
 	// Patience is how long a call goes on trying while the service is away. By
 	// default that is half an hour, or a minute if it has never answered.
@@ -58,8 +61,12 @@ func New(config Config) (artifact.Store, error) {
 	if err := s3utils.CheckValidBucketNameStrict(config.Bucket); err != nil {
 		return nil, fmt.Errorf("%q cannot name an S3 bucket: %w", config.Bucket, err)
 	}
+	keys := &keyring{source: config.Credentials}
+	if keys.source == nil {
+		keys.held.Store(&Credentials{AccessKeyID: config.AccessKeyID, SecretAccessKey: config.SecretAccessKey, SessionToken: config.SessionToken})
+	}
 	client, err := minio.NewCore(endpoint.Host, &minio.Options{
-		Creds:      credentials.NewStaticV4(config.AccessKeyID, config.SecretAccessKey, config.SessionToken),
+		Creds:      credentials.New(keys),
 		Secure:     endpoint.Scheme == "https",
 		Region:     config.Region,
 		MaxRetries: 1, // the client's own retries last seconds, and would hide that a write was repeated
@@ -67,7 +74,7 @@ func New(config Config) (artifact.Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the S3 endpoint %s: %w", endpoint.Host, err)
 	}
-	s := &store{client: client, region: config.Region, bucket: config.Bucket, retrier: retrier{host: endpoint.Host, patience: config.Patience}}
+	s := &store{client: client, keys: keys, region: config.Region, bucket: config.Bucket, retrier: retrier{host: endpoint.Host, patience: config.Patience}}
 	if prefix := strings.Trim(config.Prefix, "/"); prefix != "" {
 		s.prefix = prefix + "/"
 	}
@@ -77,6 +84,7 @@ func New(config Config) (artifact.Store, error) {
 type store struct {
 	client                 *minio.Core
 	region, bucket, prefix string
+	keys                   *keyring
 	retrier                retrier
 	conditions             conditions
 }
@@ -161,7 +169,9 @@ func (s *store) onObject(ctx context.Context, verb, key string, try func(ctx con
 }
 
 func (s *store) call(ctx context.Context, verb, key string, try func(ctx context.Context, object string) error) error {
-	err := s.retrier.do(ctx, func(ctx context.Context) error { return try(ctx, s.prefix+key) })
+	err := s.retrier.do(ctx, func(ctx context.Context) error {
+		return s.keys.use(ctx, func() error { return try(ctx, s.prefix+key) })
+	})
 	if err != nil {
 		return fmt.Errorf("%s s3://%s/%s%s: %w", verb, s.bucket, s.prefix, key, explain(err))
 	}
