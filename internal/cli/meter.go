@@ -24,17 +24,18 @@ type meter struct {
 	// accuracy is the goal, if there is one.
 	accuracy float64
 	fresh    atomic.Int64
-	// since is when the first of them was sent out.
-	since time.Time
 	// reused is the greatest lead of the run's count over fresh. The lead
 	// shrinks later, as a run evaluates a few points twice.
 	reused   int
 	forecast costForecast
+	usage    poolUsage
+	left     timeLeft
 }
 
 // attach points options at the session's queue, store and display.
 func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter {
 	m := &meter{session: ss, kind: kind, accuracy: options.Accuracy}
+	m.usage.isEager, m.usage.isFrugal = options.Eager, options.Accuracy > 0
 	options.Backend = task.Backend{Evaluator: m, Fitter: ss.queue, Store: ss.store}
 	if ss.showOwnWork("start"); ss.isInterim {
 		options.Backend = task.Backend{Store: ss.store}
@@ -45,6 +46,9 @@ func (ss *session) attach(options *infer.Options, kind artifact.MapKind) *meter 
 		ss.display.Show(m.status(p))
 		if kind == artifact.PosteriorMap {
 			m.forecast.tell(ss.display, p, m.Slots())
+			if advice := m.usage.advice(); advice != "" {
+				say(ss.display, "%s", advice)
+			}
 		}
 	}
 	return m
@@ -59,8 +63,8 @@ func (m *meter) Evaluate(ctx context.Context, batch task.Batch, keep func([]arti
 func (m *meter) Submit(ctx context.Context, batches []task.Batch, keep func(round int, results []artifact.Result) error) <-chan error {
 	m.session.storing.RLock()
 	m.session.unsettled.Add(1)
-	if m.since.IsZero() {
-		m.since = time.Now()
+	for _, batch := range batches {
+		m.usage.note(time.Now(), len(batch.Points), m.Slots())
 	}
 	seen := map[[2]int]bool{}
 	ended, passed := m.session.queue.Submit(ctx, batches, func(round int, results []artifact.Result) error {
@@ -69,6 +73,7 @@ func (m *meter) Submit(ctx context.Context, batches []task.Batch, keep func(roun
 			seen[[2]int{round, result.Index}] = true
 		}
 		m.fresh.Add(int64(len(seen) - before))
+		m.usage.note(time.Now(), before-len(seen), m.Slots())
 		m.forecast.note(results)
 		return keep(round, results)
 	}), make(chan error, 1)
@@ -93,9 +98,7 @@ func (m *meter) status(p infer.Progress) progress.Status {
 	} else {
 		s.Add(progress.ModelRunning, "model")
 	}
-	if fresh := m.fresh.Load(); fresh > 0 {
-		s.Left = time.Since(m.since).Seconds() / float64(fresh) * float64(p.Remaining)
-	}
+	s.Left = m.secondsLeft(p)
 	switch {
 	case math.IsNaN(p.Temperature) || math.IsInf(p.Temperature, 0):
 	case m.kind == artifact.PosteriorMap:
@@ -122,6 +125,20 @@ func (m *meter) status(p infer.Progress) progress.Status {
 		s.Add(ess+" of "+human.Int(int(p.TargetESS)), ess)
 	}
 	return s
+}
+
+// secondsLeft is 0 if there is no telling.
+func (m *meter) secondsLeft(p infer.Progress) float64 {
+	// Fewer effective draws than this say nothing about the rate at which more will come.
+	const leastESS = 30
+	fresh, share := m.fresh.Load(), float64(p.Evaluations)/float64(max(1, p.Evaluations+p.Remaining))
+	if fresh == 0 || m.kind != "" && !(p.ESS >= leastESS) {
+		return 0
+	}
+	if m.kind != "" {
+		share = p.ESS / p.TargetESS
+	}
+	return m.left.vet(time.Now(), m.usage.servedTime().Seconds()/float64(fresh)*float64(p.Remaining), share)
 }
 
 func (m *meter) noteTotal(evaluations int) {

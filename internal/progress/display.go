@@ -34,6 +34,7 @@ type Display struct {
 	mu     sync.Mutex
 	start  time.Time
 	status *Status
+	shown  time.Time // when the status came
 	// hindrance is nil until ExplainWaits.
 	hindrance func() string
 	drawn     int // the length of the live line on the screen
@@ -82,7 +83,7 @@ func terminalWidth(out io.Writer) func() int {
 func (d *Display) Show(status Status) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.status = &status
+	d.status, d.shown = &status, d.now()
 	if !d.phases[status.Phase] {
 		d.phases[status.Phase] = true
 		d.print()
@@ -128,6 +129,8 @@ func (d *Display) refresh() {
 
 func (d *Display) print() {
 	elapsed, status := d.now().Sub(d.start), *d.status
+	// A guess runs down between reports, and goes when its time is up.
+	status.Left -= d.now().Sub(d.shown).Seconds()
 	if d.hindrance != nil {
 		status = status.waitingFor(d.hindrance())
 	}
