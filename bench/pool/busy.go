@@ -11,10 +11,10 @@ import (
 	"github.com/knothe-maps/knothe/bench/pool/uneven"
 )
 
-// usual is the model of the measurements on 32 slots.
+// usual is the model of the measurement of a slow host.
 var usual = uneven.Model{Median: 200 * time.Millisecond, Sigma: 1}
 
-var bothWays = []string{"--eager=false", "--eager=true"}
+var bothWays = []string{"--eager=true", "--eager=false"}
 
 func (b bench) problem(m uneven.Model, settings string) string {
 	return fmt.Sprintf("%smodel:\n  command: [%q, -median=%v, -sigma=%v, -two-modes=%v]\nsettings: %s\n",
@@ -29,30 +29,28 @@ type pool struct {
 }
 
 func measureBusy(ctx context.Context, b bench) error {
-	return b.measurePools(ctx, pool{32, usual, "{}"})
+	p := pool{32, uneven.Model{Median: time.Second, Sigma: 1}, "{}"}
+	return b.measurePool(ctx, p, b.problem(p.model, p.settings))
 }
 
 func measureLarge(ctx context.Context, b bench) error {
-	return b.measurePools(ctx,
-		pool{256, uneven.Model{Median: 300 * time.Millisecond, Sigma: 1}, "{batch: 1024, ess: 20000}"},
-		pool{1000, uneven.Model{Median: 400 * time.Millisecond, Sigma: 1}, "{batch: 4000, ess: 40000}"})
+	p := pool{256, uneven.Model{Median: 2 * time.Second, Sigma: 1}, "{batch: 1024, ess: 20000}"}
+	return b.measurePool(ctx, p, b.problem(p.model, p.settings))
 }
 
-func (b bench) measurePools(ctx context.Context, pools ...pool) error {
+func (b bench) measurePool(ctx context.Context, p pool, problem string) error {
 	fmt.Printf("Whole runs with lognormal run times\n%6s %7s  %-26s %-14s %12s %8s %10s %6s\n", "slots", "median", "settings", "", "evaluations", "seconds", "processor", "busy")
-	for _, p := range pools {
-		for _, way := range bothWays {
-			r, err := b.coordinate(ctx, b.problem(p.model, p.settings), "--slots", strconv.Itoa(p.slots), way)
-			if err != nil {
-				return err
-			}
-			busy, err := r.busy(p.model, p.slots)
-			if err != nil {
-				return err
-			}
-			fmt.Printf("%6d %7v  %-26s %-14s %12d %8.1f %10.1f %5.1f%%\n",
-				p.slots, p.model.Median, p.settings, way, r.evaluations, r.elapsed.Seconds(), processorTime(r.state).Seconds(), 100*busy)
+	for _, way := range bothWays {
+		r, err := b.coordinate(ctx, problem, "--slots", strconv.Itoa(p.slots), way)
+		if err != nil {
+			return err
 		}
+		busy, err := r.busy(p.model, p.slots)
+		if err != nil {
+			return err
+		}
+		fmt.Printf("%6d %7v  %-26s %-14s %12d %8.1f %10.1f %5.1f%%\n",
+			p.slots, p.model.Median, p.settings, way, r.evaluations, r.elapsed.Seconds(), processorTime(r.state).Seconds(), 100*busy)
 	}
 	return nil
 }

@@ -3,9 +3,9 @@
 // Pool measures how busy Knothe keeps its slots, and what its queue can carry.
 // docs/cluster.md has the figures. From the repository's root:
 //
-//	go run ./bench/pool [busy] [large] [slow-host] [modes] [throughput] [growth] [tasks]
+//	go run ./bench/pool [busy] [large] [field] [slow-host] [modes] [throughput] [growth] [tasks]
 //
-// With no argument it makes all measurements, in about twenty minutes.
+// With no argument it makes all measurements, in about an hour.
 package main
 
 import (
@@ -26,7 +26,7 @@ import (
 type bench struct{ dir string }
 
 var measurements = map[string]func(context.Context, bench) error{
-	"busy": measureBusy, "large": measureLarge, "slow-host": measureSlowHost, "modes": measureModes,
+	"busy": measureBusy, "large": measureLarge, "field": measureField, "slow-host": measureSlowHost, "modes": measureModes,
 	"throughput": measureThroughput, "growth": measureGrowth, "tasks": measureTasks,
 }
 

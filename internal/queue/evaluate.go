@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,7 +47,8 @@ func (r *Run) Evaluate(ctx context.Context, batch task.Batch, keep func([]artifa
 	return <-r.Submit(ctx, []task.Batch{batch}, func(_ int, results []artifact.Result) error { return keep(results) })
 }
 
-// Submit sends out batches behind those under way, and returns at once. The
+// Submit sends out batches, and returns at once. They go behind the points that
+// wait, unless the first batch has fewer. The
 // channel gets one value: nil once each of their points has had a result kept,
 // or the error. Calls of keep never overlap, even those of different submissions.
 // An error, or the end of ctx, ends all submissions, once what has arrived is kept.
@@ -66,6 +68,7 @@ func (r *Run) Submit(ctx context.Context, batches []task.Batch, keep func(round 
 	rounds, ends, end := make([]int, len(batches)), make([]int, len(batches)), 0
 	for i, batch := range batches {
 		end += len(batch.Points)
+		s.firstBatch = cmp.Or(s.firstBatch, end)
 		rounds[i], ends[i] = batch.Round, end
 		s.preliminary = s.preliminary && batch.Round < 0
 		span.SetAttributes(attribute.Int("round", batch.Round))

@@ -45,7 +45,18 @@ func (p *pace) chunk(waiting, slots int, room int64) int {
 	return max(1, int(min(share, longestChunk.Seconds()/p.seconds, bytes/p.bytes)))
 }
 
-// window is the number of tasks to keep published: one for each slot to work
+// window is the most tasks to keep published: one for each slot to work
 // on, and one for it to find when it is done. Holding back the rest lets chunks
 // follow the cost, and lets runs that share workers take turns.
 func window(slots int) int { return 2 * max(slots, 1) }
+
+// window has fewer spare tasks for a slow model, whose slots seldom finish together.
+// An urgent round has to wait behind them.
+func (p *pace) window(slots int) int {
+	const ampleToRefill, leastShare, leastSpare = 0.25, 0.125, 8 // seconds, of the slots, tasks
+	if p.seconds <= ampleToRefill {
+		return window(slots)
+	}
+	spare := int(float64(slots) * max(ampleToRefill/p.seconds, leastShare))
+	return min(window(slots), slots+max(spare, leastSpare))
+}

@@ -110,7 +110,7 @@ func (p *period) step(ctx context.Context, watch, review <-chan time.Time) error
 
 func (p *period) publish() {
 	slots := p.roster.slots()
-	for !p.catchingUp && p.list.waiting() > 0 && len(p.list.tasks) < p.stranded+window(slots) && p.saver.backlog() < maxBacklog*window(slots) {
+	for !p.catchingUp && p.list.waiting() > 0 && len(p.list.tasks) < p.stranded+p.pace.window(slots) && p.saver.backlog() < maxBacklog*window(slots) {
 		count := 1 // fits differ too much in cost to travel together
 		if p.roster.role == RoleLikelihood {
 			count = p.pace.chunk(p.list.waiting(), slots, p.inbox.room)
@@ -138,7 +138,7 @@ func (p *period) message(subject string, id uint64, items []*item) *nats.Msg {
 // The tasks are then with workers that are draining or dead, and the others
 // must not wait for them.
 func (p *period) widenIfStarved(ctx context.Context) {
-	if p.list.waiting() == 0 || len(p.list.tasks) < p.stranded+window(p.roster.slots()) {
+	if p.list.waiting() == 0 || len(p.list.tasks) < p.stranded+p.pace.window(p.roster.slots()) {
 		return
 	}
 	// If NATS does not answer, the audit deals with it.

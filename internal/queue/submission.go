@@ -13,6 +13,8 @@ import (
 // submission is a set of inputs that a caller waits for.
 type submission struct {
 	inputs []entry
+	// firstBatch counts the inputs of the first round, if they are evaluations.
+	firstBatch int
 	// save stores outcomes. No two calls overlap in one dispatcher.
 	save func([]outcome) error
 	// report is called once: when all outcomes are saved, or with an error.
@@ -27,7 +29,7 @@ type submission struct {
 	detach func() bool
 }
 
-// submit has workers do every input, after those of earlier submissions. It does
+// submit has workers do every input. It does
 // not wait. The end of ctx, like any error, ends all that are under way.
 func (d *dispatcher) submit(ctx context.Context, s *submission) {
 	if len(s.inputs) == 0 {

@@ -90,13 +90,32 @@ func TestPointsStartInTheOrderOfSubmission(t *testing.T) {
 	})})
 	k := newKeeper(t)
 	var pending []<-chan error
-	for round := range 20 {
-		pending = append(pending, k.submit(t.Context(), run, points(round, 30)))
+	for round := range 8 {
+		pending = append(pending, k.submit(t.Context(), run, points(round, 4<<round)))
 	}
 	for _, done := range pending {
 		must(t, receive(t, done))
 	}
-	if len(rounds) != 600 || !slices.IsSorted(rounds) {
+	if len(rounds) != 4<<8-4 || !slices.IsSorted(rounds) {
+		t.Errorf("the points' rounds started as %v", rounds)
+	}
+}
+
+func TestSmallRoundOvertakesThePointsThatWait(t *testing.T) {
+	t.Parallel()
+	g, k := newGate(0), newKeeper(t)
+	var rounds []float64
+	run := start(t, Config{Patience: endless, Model: modelOf(t, 1, func(ctx context.Context, x []float64) (artifact.Evaluation, error) {
+		rounds = append(rounds, x[1])
+		return g.evaluate(ctx, x)
+	})})
+	large := k.submit(t.Context(), run, points(0, 100))
+	receive(t, g.reached)
+	small := k.submit(t.Context(), run, points(1, 10))
+	await(t, "the small round", func() bool { return run.Demand().Points == 110 })
+	g.open()
+	must(t, errors.Join(receive(t, small), receive(t, large)))
+	if want := slices.Repeat([]float64{1}, 10); !slices.Equal(rounds[window(1):][:10], want) {
 		t.Errorf("the points' rounds started as %v", rounds)
 	}
 }

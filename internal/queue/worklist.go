@@ -66,15 +66,21 @@ type outcome struct {
 
 func newWorklist() *worklist { return &worklist{tasks: map[uint64]*openTask{}} }
 
-// add takes over a submission's inputs, which wait behind all others.
+// add takes over a submission's inputs. They wait behind all others, unless its first batch is
+// the smaller: a run sends such a round when its next plan depends on it.
 func (l *worklist) add(s *submission) {
 	items := make([]item, len(s.inputs))
-	l.unsent = slices.Grow(l.unsent, len(items))
+	added := make([]*item, len(items))
 	for i, input := range s.inputs {
 		items[i] = item{entry: input, submission: s, place: int32(i)}
-		if l.unsent = append(l.unsent, &items[i]); l.byKey != nil {
+		if added[i] = &items[i]; l.byKey != nil {
 			l.byKey[input.key] = &items[i]
 		}
+	}
+	if 0 < s.firstBatch && s.firstBatch < len(l.unsent) {
+		l.unsent = append(added, l.unsent...)
+	} else {
+		l.unsent = append(l.unsent, added...)
 	}
 	l.left, s.inputs = l.left+len(items), nil
 }

@@ -194,7 +194,8 @@ func TestMPISimulatorGetsItsCoresAndOutlastsACancel(t *testing.T) {
 	serial := tr.read("problem.yaml")
 	parallel := strings.Replace(serial, "[sh, solver.sh]", `[sh, -c, 'exec mpirun --bind-to none -n "$KNOTHE_CORES" ./line']`+"\n  cores: 3", 1)
 	must(t, os.WriteFile(filepath.Join(tr.folder, "parallel.yaml"), []byte(parallel), 0o644))
-	tr.env = append(tr.env, "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1", "OMPI_MCA_mpi_yield_when_idle=1", "OMPI_MCA_btl=self,vader", "OMPI_MCA_pml=ob1")
+	tr.env = append(tr.env, "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1", "OMPI_MCA_mpi_yield_when_idle=1",
+		"OMPI_MCA_oob_tcp_if_include=lo", "OMPI_MCA_btl=self,vader", "OMPI_MCA_pml=ob1")
 	p := tr.start(onCluster([]string{"simulate", "parallel.yaml", "-n", "6"}, "--time=10 --ntasks=7", 1)...)
 	p.until("both slots to work", func() bool { return tr.count("slot=0 threads=3")*tr.count("slot=1 threads=3") > 0 })
 	tr.call("scancel", tr.jobs("RUNNING")[0])

@@ -9,8 +9,13 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 )
 
-// soundEfficiency is that of a map which further draws would hardly improve.
-const soundEfficiency = 0.85
+const (
+	// soundEfficiency is that of a map which further draws would hardly improve.
+	soundEfficiency = 0.85
+	// An eager run keeps so many of a pool's least batches out during a search. The slowest
+	// point of a small round seldom takes longer than those, and a pool puts that round first.
+	fillingRounds = 8
+)
 
 // tailOf is the number of a round's last points that the next plan can do without. A pool works on
 // them while it waits for the slowest of the others. It must not depend on the pool, or the draws would.
@@ -34,11 +39,15 @@ func tailOf(plan *strategy.Plan, h check.Run) int {
 // the map is poor, an emulator would pick better ones, or the chosen points so far show mass that it lacks.
 func fillerFor(plan *strategy.Plan, seen strategy.Situation) *strategy.Plan {
 	const usualSize, visible = 160, 16
-	if plan.Origin != history.Chosen || seen.Sample == nil || seen.IsFrugal() || seen.Batch > 0 {
+	isEager := seen.LeastBatch > 0
+	if plan.Origin != history.Chosen || seen.Sample == nil || seen.IsFrugal() || seen.Batch > 0 && !isEager {
 		return nil
 	}
-	from, size := seen.LastSampled(), min(max(usualSize, 3*seen.LeastBatch), seen.Needed())
-	isSound := from.Phase == history.Final && from.Origin == history.Drawn && seen.Sample.Efficiency > soundEfficiency && (seen.Observe == nil || seen.LeastBatch > 0)
+	from, size := seen.LastSampled(), min(usualSize, seen.Needed())
+	if isEager {
+		size = min(fillingRounds*seen.LeastBatch-seen.Pending, seen.Needed(), seen.Room()/2-len(plan.Normal))
+	}
+	isSound := from.Phase == history.Final && from.Origin == history.Drawn && seen.Sample.Efficiency > soundEfficiency && (seen.Observe == nil || isEager)
 	// Where there are several modes, a search tends to find more.
 	if !isSound || modes.LieApart(from.Map) || size < 4*visible || seen.Room() < 2*(size+len(plan.Normal)) || showsFurtherMass(seen, from) {
 		return nil
