@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -92,9 +93,9 @@ func (m *meter) Submit(ctx context.Context, batches []task.Batch, keep func(roun
 func (m *meter) Slots() int { return m.session.queue.Slots() }
 
 func (m *meter) status(p infer.Progress) progress.Status {
-	s := progress.Status{Phase: p.Phase}
+	s := progress.Status{Phase: p.Phase, Activity: p.Activity}
 	if p.Planning {
-		s.Add("Knothe is working", "Knothe")
+		s.Add("planning the next round", "planning")
 	} else {
 		s.Add(progress.ModelRunning, "model")
 	}
@@ -155,7 +156,8 @@ func (m *meter) reportReuse(total int) {
 // showOwnWork is for what comes before and after the rounds.
 func (ss *session) showOwnWork(phase string) {
 	s := progress.Status{Phase: phase}
-	s.Add("Knothe is working", "Knothe")
+	work := cmp.Or(map[string]string{"start": "getting ready", "results": "working out the results"}[phase], "Knothe is working")
+	s.Add(work, work)
 	ss.display.Show(s)
 }
 

@@ -39,7 +39,7 @@ type Display struct {
 	hindrance func() string
 	drawn     int // the length of the live line on the screen
 	logged    time.Time
-	phases    map[string]bool
+	seen      map[[2]string]bool
 }
 
 // New returns a display on out, which shows nothing until Show is called.
@@ -63,7 +63,7 @@ func New(out io.Writer) *Display {
 }
 
 func newDisplay(out io.Writer, width func() int, now func() time.Time) *Display {
-	return &Display{out: out, width: width, now: now, stop: func() {}, start: now(), phases: map[string]bool{}}
+	return &Display{out: out, width: width, now: now, stop: func() {}, start: now(), seen: map[[2]string]bool{}}
 }
 
 func terminalWidth(out io.Writer) func() int {
@@ -79,15 +79,21 @@ func terminalWidth(out io.Writer) func() int {
 	}
 }
 
-// Show replaces the status. The first status of each phase appears at once.
+// Show replaces the status. The first status of each phase and activity appears at once.
+// On a terminal a new activity gets a line of its own, as the live line has no room for it.
 func (d *Display) Show(status Status) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.status, d.shown = &status, d.now()
-	if !d.phases[status.Phase] {
-		d.phases[status.Phase] = true
-		d.print()
+	kind := [2]string{status.Phase, status.Activity}
+	if d.seen[kind] {
+		return
 	}
+	if d.seen[kind] = true; d.width != nil && status.Activity != "" {
+		d.erase()
+		fmt.Fprintf(d.out, "[%s] %s: %s\n", clock(d.now().Sub(d.start)), status.Phase, status.Activity)
+	}
+	d.print()
 }
 
 // ExplainWaits has each line ask hindrance why the model cannot run. An answer other

@@ -76,3 +76,25 @@ func TestALogIsNeverSilentForLong(t *testing.T) {
 		t.Errorf("want some dozens of plain lines that end with the new phase:\n%s", log)
 	}
 }
+
+func TestLineSaysWhatTheRunDoesAndWaitsFor(t *testing.T) {
+	var log strings.Builder
+	now, hindrance := time.Now(), ""
+	d := newDisplay(&log, nil, func() time.Time { return now })
+	d.ExplainWaits(func() string { return hindrance })
+	status := Status{Phase: "search", Activity: "searching for further modes", Left: 43}
+	status.Add(ModelRunning, "model")
+	d.Show(status)
+	for _, hindrance = range []string{"", "waiting for a worker: 2 jobs queued", ""} {
+		now = now.Add(20 * time.Second)
+		d.refresh()
+	}
+	want := `[0:00] search: the model is running, about 43 s left; searching for further modes
+[0:20] search: the model is running, about 23 s left; searching for further modes
+[0:40] search: waiting for a worker: 2 jobs queued; searching for further modes
+[1:00] search: the model is running; searching for further modes
+`
+	if log.String() != want {
+		t.Errorf("got\n%swant\n%s", log.String(), want)
+	}
+}

@@ -16,6 +16,8 @@ const ModelRunning = "the model is running"
 // Status is where a run stands.
 type Status struct {
 	Phase string
+	// Activity is a clause on what the run is doing, and why. It may be empty.
+	Activity string
 	// Left is a guess at the time still needed, in seconds, or 0 if there is none.
 	Left float64
 
@@ -32,16 +34,21 @@ func (s Status) waitingFor(hindrance string) Status {
 		return s
 	}
 	first := []string{hindrance}
-	return Status{Phase: s.Phase, full: slices.Concat(first, s.full[1:]), brief: slices.Concat(first, s.brief[1:])}
+	s.Left, s.full, s.brief = 0, slices.Concat(first, s.full[1:]), slices.Concat(first, s.brief[1:])
+	return s
 }
 
 // line words the status in at most room characters, or any number if room is 0.
+// Only the latter has the activity.
 func (s Status) line(elapsed time.Duration, room int) string {
 	if s.Left > 0 {
 		left := human.Seconds(max(1, s.Left))
 		s.Add("about "+left+" left", left+" left")
 	}
 	line := fmt.Sprintf("[%s] %s: %s", clock(elapsed), s.Phase, strings.Join(s.full, ", "))
+	if room == 0 && s.Activity != "" {
+		return line + "; " + s.Activity
+	}
 	if room == 0 || utf8.RuneCountInString(line) <= room {
 		return line
 	}

@@ -5,6 +5,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/optimise/modes"
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/route/budget"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 )
@@ -22,7 +23,7 @@ const (
 func tailOf(plan *strategy.Plan, h check.Run) int {
 	const leastSize = 1000
 	switch n := len(plan.Normal); {
-	case plan.Origin != history.Drawn || plan.Unfinished || plan.Rushed || h.IsFrugal():
+	case plan.Origin != history.Drawn || plan.Unfinished || plan.Rushed || budget.Of(h).IsScarce():
 	case len(h.Rounds) == 0 && h.Observe == nil && n >= 256:
 		// All that follows is more of the same.
 		return n * 3 / 4
@@ -40,7 +41,7 @@ func tailOf(plan *strategy.Plan, h check.Run) int {
 func fillerFor(plan *strategy.Plan, seen strategy.Situation) *strategy.Plan {
 	const usualSize, visible = 160, 16
 	isEager := seen.LeastBatch > 0
-	if plan.Origin != history.Chosen || seen.Sample == nil || seen.IsFrugal() || seen.Batch > 0 && !isEager {
+	if plan.Origin != history.Chosen || seen.Sample == nil || seen.Budget().IsScarce() || seen.Batch > 0 && !isEager {
 		return nil
 	}
 	from, size := seen.LastSampled(), min(usualSize, seen.Needed())
