@@ -26,7 +26,8 @@ func (g Gap) Spares(value float64) bool {
 func Present(values []float64) (sorted []float64, gap Gap) {
 	sorted = slices.DeleteFunc(slices.Clone(values), func(v float64) bool { return !Number(v).finite() })
 	slices.Sort(sorted)
-	if gap.Codes = codesAmong(sorted); gap.Codes != nil {
+	for codes := codesAmong(sorted); codes != nil; codes = codesAmong(sorted) {
+		gap.Codes = append(gap.Codes, codes...)
 		sorted = slices.DeleteFunc(sorted, func(v float64) bool { return !gap.Spares(v) })
 	}
 	gap.Share = 1 - float64(len(sorted))/float64(max(len(values), 1))
