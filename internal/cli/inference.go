@@ -63,7 +63,7 @@ func (ss *session) publishInference(ctx context.Context, p *problem.Problem, kin
 	draws := results.WithDerived(derived.withOutcomes, rows)
 	summary.DistinctDraws, summary.Modes = draws.Distinct(), modesOf(p, final, derived.withOutcomes)
 	summary.Warnings = slices.Concat(misfitsOf(p, result, fit.points, seed), summary.Warnings,
-		fit.table.Warnings(), emulationWarnings(p, final, slices.Concat(derived.unconfirmed, fit.unconfirmed)))
+		fit.table.Warnings(), emulationWarnings(p, final, slices.Concat(derived.unconfirmed, fit.unconfirmed), result.Status))
 
 	files := []outdir.File{{Name: results.DrawsFile, Write: draws.WriteCSV}, evaluationsFile(p, slices.Concat(reused, made))}
 	if result.Map != nil {

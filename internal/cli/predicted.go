@@ -96,15 +96,19 @@ func confirmedCells(p *problem.Problem, emulated, runs, heldOut []infer.Point, s
 }
 
 // emulationWarnings say what did not come from a tested emulator.
-func emulationWarnings(p *problem.Problem, draws finalDraws, unconfirmed []string) []string {
+func emulationWarnings(p *problem.Problem, draws finalDraws, unconfirmed []string, status infer.Status) []string {
 	const ampleWorth = 100
 	switch {
 	case draws.emulated == nil || p.Infer().Observe == nil:
 	case !draws.canTest():
 		return []string{"The predictions come from an emulator that too few runs of the model have tested, so they may be far off."}
 	case len(unconfirmed) > 0 && draws.worth < ampleWorth:
-		return []string{fmt.Sprintf("No emulator was confirmed for %s. These figures come from the model's own runs, "+
-			"which are worth only %.0f independent draws. For more, run again with --ess 400 or higher.", human.List(unconfirmed), draws.worth)}
+		warning := fmt.Sprintf("No emulator was confirmed for %s. These figures come from the model's own runs, which are worth only %.0f independent draws.",
+			human.List(unconfirmed), draws.worth)
+		if status == infer.Converged {
+			warning += " For more, run again with --ess 400 or higher."
+		}
+		return []string{warning}
 	}
 	return nil
 }

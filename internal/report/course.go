@@ -8,6 +8,21 @@ import (
 	"github.com/knothe-maps/knothe/internal/results"
 )
 
+func (v *view) route() *section {
+	s := v.Summary.Sampling
+	if s == nil || len(s.Route) == 0 {
+		return nil
+	}
+	stages := table{Header: []string{"stage", "evaluations", "why it ended"}, Prose: true}
+	for _, stage := range s.Route {
+		stages.Rows = append(stages.Rows, []string{stage.Name, human.Int(stage.Evaluations), stage.Reason})
+	}
+	return &section{Title: "The route", Tables: []table{stages}, Notes: []string{
+		"The run went through " + human.Count(len(s.Route), "stage") + ", and waited for the model " + human.Count(s.Rounds, "time") + ". " +
+			"With enough workers, it would have lasted about as long as so many runs of the model, one after the other.",
+	}}
+}
+
 func (v *view) course() *section {
 	if len(v.Rounds) == 0 || v.isForward() {
 		return nil
@@ -38,7 +53,7 @@ func (v *view) course() *section {
 	}
 	x := axis{label: "model evaluations", span: spanOf(spent, []float64{0}).padded(0.03), whole: true}
 	return &section{
-		Title: "The course of the run",
+		Title: "Round by round",
 		Notes: []string{"Each dot is a round of evaluations. " + meaning + " Efficiency is the share of a round's points that count."},
 		Figure: wideFigure(courseFigure, nil,
 			panel{x: x, y: level, marks: track(curve{spent, levels})},

@@ -32,6 +32,13 @@ func TestEachSeriesHasItsOwnPanel(t *testing.T) {
 	wantInOrder(t, render(t, runWithSeries(s))[pageFile], "holds 6 of 6", `"well P30: flow by time"`, `"well P60: flow by time"`, ">∞<")
 }
 
+func TestTheRouteIsToldStageByStage(t *testing.T) {
+	run := madeUpRun(results.KindPosterior, 50, 0.1)
+	run.Summary.Rounds, run.Summary.RHat = 7, new(results.Number(1.013))
+	run.Summary.Route = []results.Stage{{Name: "exploring", Evaluations: 64, Reason: "the prior was covered"}, {Name: "sampling", Evaluations: 2100}}
+	wantInOrder(t, render(t, run)[pageFile], "R-hat", "1.01", "2 stages", "7 times", "<td>exploring</td><td>64</td><td>the prior was covered</td>", "2,100")
+}
+
 func TestDateTicksAreRoundAndInPlace(t *testing.T) {
 	origin := time.Date(2020, 2, 27, 6, 0, 0, 0, time.UTC)
 	for days, want := range map[float64]string{

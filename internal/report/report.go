@@ -130,7 +130,7 @@ func (v *view) sections() []*section {
 	if v.is(results.KindPrediction) {
 		return []*section{v.forecasts(), v.objective(), v.predictive(), v.parameters(), v.marginals(), v.failures()}
 	}
-	fit, run := []*section{v.objective(), v.predictive(), v.influences()}, []*section{v.validation(), v.course(), v.weights(), v.failures()}
+	fit, run := []*section{v.objective(), v.predictive(), v.influences()}, []*section{v.validation(), v.route(), v.course(), v.weights(), v.failures()}
 	// Of many parameters, a few by themselves say less than the forecasts and the fit do.
 	if v.Calibration != nil {
 		return slices.Concat([]*section{v.modes(), v.forecasts()}, fit, []*section{v.fields(), v.parameters(), v.combinations(), v.marginals(), v.corner()}, run)

@@ -67,7 +67,13 @@ func (v *view) facts() []fact {
 	if s.Sampling != nil {
 		facts = append(facts, fact{"Model evaluations", human.Int(s.Evaluations), human.Int(s.FailedEvaluations) + " failed"})
 	}
-	if s.Sampling != nil && !v.isForward() {
+	if s.Sampling != nil && s.RHat != nil {
+		facts = append(facts, fact{"R-hat", s.RHat.Decimals(2), "the worst of the chains; near 1, they agree"})
+	}
+	if s.Sampling != nil && s.DistinctDraws > 0 && (!s.IsWeighed() || s.DrawsFrom == infer.FromChains) {
+		facts = append(facts, fact{"Distinct draws", human.Int(s.DistinctDraws), "each a run of the model"})
+	}
+	if s.Sampling != nil && !v.isForward() && s.IsWeighed() {
 		ess := "n/a"
 		if finite(float64(s.ESS)) {
 			ess = human.Int(int(s.ESS))

@@ -17,7 +17,7 @@ func (v *view) weights() *section {
 			shares = append(shares, p.LogWeight)
 		}
 	}
-	if v.isForward() || len(shares) == 0 {
+	if v.isForward() || len(shares) == 0 || v.Summary.Sampling != nil && !v.Summary.IsWeighed() {
 		return nil
 	}
 	heaviest := slices.Max(shares)

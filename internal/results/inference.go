@@ -38,8 +38,14 @@ func Summarize(result *infer.Result, parameters Parameters, event string) Summar
 		Sampling: &Sampling{
 			Evaluations: len(result.Points) - result.Reused, ReusedEvaluations: result.Reused, FailedEvaluations: Evaluations{Points: result.Points}.Failed(),
 			ESS: Number(result.ESS), ParetoK: Number(result.ParetoK), MapEfficiency: Number(result.MapEfficiency),
-			Accuracy: Number(result.Accuracy), DrawsFrom: result.DrawsFrom, FiguresFrom: result.DrawsFrom,
+			Accuracy: Number(result.Accuracy), DrawsFrom: result.DrawsFrom, FiguresFrom: result.DrawsFrom, Rounds: result.Waits,
 		},
+	}
+	for _, stage := range result.Route {
+		s.Route = append(s.Route, Stage(stage))
+	}
+	if result.RHat > 0 {
+		s.RHat = new(Number(result.RHat))
 	}
 	if event == "" {
 		s.Evidence = &Evidence{LogEvidence: Number(result.LogEvidence), LogEvidenceSE: Number(result.LogEvidenceSE)}

@@ -87,8 +87,19 @@ type Sampling struct {
 	Accuracy          Number       `json:"accuracy"`
 	DrawsFrom         infer.Source `json:"draws_from,omitempty"`
 	DistinctDraws     int          `json:"distinct_draws,omitempty"`
+	RHat              *Number      `json:"r_hat,omitempty"`
+	// Rounds counts the times that the run had to wait for the model.
+	Rounds int     `json:"rounds,omitempty"`
+	Route  []Stage `json:"route,omitempty"`
 	// FiguresFrom is the source of the parameters' figures. It is DrawsFrom, unless a derived quantity needed the model's own runs for the draws.
 	FiguresFrom infer.Source `json:"-"`
+}
+
+// Stage is a part of a run, with a clause that says why it ended.
+type Stage struct {
+	Name        string `json:"stage"`
+	Evaluations int    `json:"evaluations"`
+	Reason      string `json:"reason"`
 }
 
 // Evidence is a posterior's marginal likelihood.

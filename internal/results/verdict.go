@@ -70,9 +70,7 @@ func (s Summary) figures() []string {
 		lines = append(lines, fmt.Sprintf("Log evidence %s ± %s", s.LogEvidence.Decimals(3), s.LogEvidenceSE.Decimals(3)))
 	}
 	if s.Sampling != nil {
-		lines = append(lines,
-			fmt.Sprintf("ESS %s from %s (%s failed), Pareto k %s",
-				human.Int(int(s.ESS.orZero())), human.Count(s.Evaluations, "evaluation"), human.Int(s.FailedEvaluations), s.ParetoK.Decimals(2)),
+		lines = append(lines, s.effort(),
 			fmt.Sprintf("Map of %s with efficiency %s", human.Count(s.Layers, "layer"), s.MapEfficiency.Digits(2)))
 	}
 	if s.Learning != nil {
@@ -83,10 +81,30 @@ func (s Summary) figures() []string {
 	return lines
 }
 
+// IsWeighed says that the run has importance weights, whose figures then mean something.
+func (s Sampling) IsWeighed() bool { return s.FiguresFrom != infer.FromEnsemble }
+
+func (s Sampling) effort() string {
+	runs := fmt.Sprintf("%s (%s failed)", human.Count(s.Evaluations, "evaluation"), human.Int(s.FailedEvaluations))
+	text := fmt.Sprintf("ESS %s from %s, Pareto k %s", human.Int(int(s.ESS.orZero())), runs, s.ParetoK.Decimals(2))
+	if !s.IsWeighed() {
+		text = human.Count(s.DistinctDraws, "distinct draw") + " from " + runs
+	}
+	if s.RHat != nil {
+		text += ", R-hat " + s.RHat.Decimals(2)
+	}
+	return text
+}
+
 // DrawsInWords says where the draws come from.
 func (s Sampling) DrawsInWords() string {
-	if s.FiguresFrom == infer.FromEmulator {
+	switch s.FiguresFrom {
+	case infer.FromEmulator:
 		return "from an emulator's draws that the model has tested"
+	case infer.FromEnsemble:
+		return "from " + human.Count(s.DistinctDraws, "draw") + " that were each fitted to the data, but not weighed"
+	case infer.FromChains:
+		return "from Markov chains"
 	}
 	return "from weighted runs of the model"
 }
