@@ -16,7 +16,7 @@ import (
 const (
 	// shownDraws are enough for a smooth histogram, and shownReplicates for a 90% band.
 	shownDraws      = 2000
-	shownReplicates = 400
+	shownReplicates = 1000
 )
 
 // within lowers a number of rows that are very wide.
