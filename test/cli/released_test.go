@@ -129,7 +129,10 @@ func (f folder) stopAfter(rounds int, phase string) (points [][]float64) {
 
 func TestReleasedMapsSampleAndEvaluateAsBefore(t *testing.T) {
 	t.Parallel()
-	for _, sample := range []string{"v1/surrogate", "v1/probes", "v1/ceiling", "v1/particles", "v1/event", "v1/schedule", "v2/field"} {
+	for _, sample := range []string{
+		"v1/surrogate", "v1/probes", "v1/ceiling", "v1/particles", "v1/event", "v1/schedule", "v2/field",
+		"v2/network", "v2/ridge", "v2/modes", "v2/few", "v2/learned",
+	} {
 		f := released(t, sample)
 		for file, args := range map[string][]string{"sample.csv": {"sample", "map.json", "-n", "20"}, "logpdf.csv": {"logpdf", "map.json", "sample.csv"}} {
 			first, _, _ := strings.Cut(f.read(file), "\n")
