@@ -3,7 +3,7 @@
 // It runs Algorithm 1 of Zanger, Zahm, Cui and Schreiber (arXiv:2402.17943), which
 // stacks sum-of-squares layers along a diffusion, and blends the result with a
 // triangular map of small neural networks, in the proportion that suits held-out
-// rows best. docs/learning.md describes the method.
+// rows best. docs/learning-method.md describes the method.
 package learn
 
 import (
