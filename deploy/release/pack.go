@@ -3,10 +3,14 @@ package main
 import (
 	"archive/tar"
 	"archive/zip"
+	"bytes"
+	"compress/flate"
 	"compress/gzip"
 	"errors"
+	"hash/crc32"
 	"io"
 	"io/fs"
+	"slices"
 	"time"
 )
 
@@ -20,11 +24,19 @@ type file struct {
 	content []byte
 }
 
-func packTar(w io.Writer, folder string, files []file) error {
+func inFolder(folder string, files []file) []file {
+	moved := slices.Clone(files)
+	for i := range moved {
+		moved[i].name = folder + "/" + moved[i].name
+	}
+	return moved
+}
+
+func packTar(w io.Writer, files []file) error {
 	compressed := gzip.NewWriter(w)
 	archive := tar.NewWriter(compressed)
 	for _, f := range files {
-		header := tar.Header{Name: folder + "/" + f.name, Mode: int64(f.mode), Size: int64(len(f.content)), ModTime: stamp}
+		header := tar.Header{Name: f.name, Mode: int64(f.mode), Size: int64(len(f.content)), ModTime: stamp}
 		if err := archive.WriteHeader(&header); err != nil {
 			return err
 		}
@@ -35,18 +47,39 @@ func packTar(w io.Writer, folder string, files []file) error {
 	return errors.Join(archive.Close(), compressed.Close())
 }
 
-func packZip(w io.Writer, folder string, files []file) error {
+// packZip gives each member's size before its data, which the strictest readers of wheels ask for.
+func packZip(w io.Writer, files []file) error {
+	const dosStamp, deflateVersion = (2000-1980)<<9 | 1<<5 | 1, 20
 	archive := zip.NewWriter(w)
 	for _, f := range files {
-		header := zip.FileHeader{Name: folder + "/" + f.name, Method: zip.Deflate, Modified: stamp}
-		header.SetMode(f.mode)
-		member, err := archive.CreateHeader(&header)
+		compressed, err := deflate(f.content)
 		if err != nil {
 			return err
 		}
-		if _, err := member.Write(f.content); err != nil {
+		header := zip.FileHeader{
+			Name: f.name, Method: zip.Deflate, CreatorVersion: deflateVersion, ReaderVersion: deflateVersion, CRC32: crc32.ChecksumIEEE(f.content),
+			CompressedSize64: uint64(len(compressed)), UncompressedSize64: uint64(len(f.content)),
+			ModifiedDate: dosStamp, //nolint:staticcheck // CreateRaw ignores Modified.
+		}
+		header.SetMode(f.mode)
+		member, err := archive.CreateRaw(&header)
+		if err != nil {
+			return err
+		}
+		if _, err := member.Write(compressed); err != nil {
 			return err
 		}
 	}
 	return archive.Close()
+}
+
+func deflate(content []byte) ([]byte, error) {
+	var compressed bytes.Buffer
+	w, err := flate.NewWriter(&compressed, flate.DefaultCompression)
+	if err != nil {
+		return nil, err
+	}
+	_, err = w.Write(content)
+	err = errors.Join(err, w.Close())
+	return compressed.Bytes(), err
 }

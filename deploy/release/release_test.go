@@ -25,7 +25,7 @@ func wantProgram(t *testing.T, name string, mode fs.FileMode, content io.Reader)
 
 func TestTarKeepsNamesModesAndContent(t *testing.T) {
 	var packed bytes.Buffer
-	packErr := packTar(&packed, "knothe", []file{program})
+	packErr := packTar(&packed, inFolder("knothe", []file{program}))
 	plain, err := gzip.NewReader(&packed)
 	if err := errors.Join(packErr, err); err != nil {
 		t.Fatal(err)
@@ -40,7 +40,7 @@ func TestTarKeepsNamesModesAndContent(t *testing.T) {
 
 func TestZipKeepsNamesModesAndContent(t *testing.T) {
 	var packed bytes.Buffer
-	packErr := packZip(&packed, "knothe", []file{program})
+	packErr := packZip(&packed, inFolder("knothe", []file{program}))
 	archive, err := zip.NewReader(bytes.NewReader(packed.Bytes()), int64(packed.Len()))
 	if err := errors.Join(packErr, err); err != nil {
 		t.Fatal(err)

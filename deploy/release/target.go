@@ -14,15 +14,38 @@ import (
 // target is a release for one kind of machine.
 type target struct{ version, system, processor string }
 
-// archive returns the name and content of the target's archive.
-func (t target) archive() (name string, data []byte, err error) {
-	var files []file
-	for _, collect := range []func() ([]file, error){t.programs, documents, t.licences} {
-		more, err := collect()
-		if err != nil {
-			return "", nil, err
+// A bundle is a file that users download.
+type bundle struct {
+	name string
+	data []byte
+}
+
+// bundles builds the programs once, and packs them with each of the packers.
+func (t target) bundles(packers []packer) ([]bundle, error) {
+	programs, err := t.programs()
+	if err != nil {
+		return nil, err
+	}
+	licences, err := t.licences()
+	if err != nil {
+		return nil, err
+	}
+	bundles := make([]bundle, len(packers))
+	for i, pack := range packers {
+		if bundles[i], err = pack(t, programs, licences); err != nil {
+			return nil, err
 		}
-		files = append(files, more...)
+	}
+	return bundles, nil
+}
+
+// A packer bundles the programs, which lie in bin/, and the licences, which lie in licences/.
+type packer func(t target, programs, licences []file) (bundle, error)
+
+func (t target) archive(programs, licences []file) (bundle, error) {
+	manual, err := documents()
+	if err != nil {
+		return bundle{}, err
 	}
 	folder := strings.Join([]string{"knothe", t.version, t.system, t.processor}, "-")
 	ending, pack := ".tar.gz", packTar
@@ -30,8 +53,8 @@ func (t target) archive() (name string, data []byte, err error) {
 		ending, pack = ".zip", packZip
 	}
 	var archive bytes.Buffer
-	err = pack(&archive, folder, files)
-	return folder + ending, archive.Bytes(), err
+	err = pack(&archive, inFolder(folder, slices.Concat(programs, manual, licences)))
+	return bundle{folder + ending, archive.Bytes()}, err
 }
 
 func (t target) programs() ([]file, error) {
@@ -49,7 +72,7 @@ func (t target) programs() ([]file, error) {
 
 // documents takes only what git tracks, and so no results left among the examples.
 func documents() ([]file, error) {
-	names, err := lines(exec.Command("git", "ls-files", "LICENSE", "README.md", "docs", "examples", ":!*_test.go"))
+	names, err := lines(exec.Command("git", "ls-files", "LICENSE", "CITATION.cff", "README.md", "docs", "examples", ":!*_test.go"))
 	if err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ package release
 import (
 	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -59,13 +60,25 @@ func installAndRun(t *testing.T, dir, installation string, env ...string) string
 	return output
 }
 
-func TestFromAnArchive(t *testing.T) {
+// runFromPython follows the Python guide in an environment that Knothe was installed into.
+func runFromPython(t *testing.T, dir string) {
+	t.Helper()
+	const guide = "docs/python.md"
+	python := exec.Command(filepath.Join(dir, ".venv", "bin", "python"), "-W", "error", "-c",
+		manual.Code(t, guide, "Calibrate a function")+manual.Code(t, guide, "Go on from the posterior"))
+	python.Dir, python.Env = t.TempDir(), []string{"PATH=/usr/bin:/bin"}
+	if output := run(t, python); !strings.Contains(output, "converged {'mean': 0.04") || !strings.Contains(output, "'share': [") {
+		t.Errorf("the guide's calls printed:\n%s", output)
+	}
+}
+
+func TestFromAnArchiveAndFromAWheel(t *testing.T) {
 	const version = "v1.2.3"
 	dir := t.TempDir()
 	run(t, exec.Command("go", "-C", gobuild.Root(t), "run", "./deploy/release", "-out", dir, "-targets", runtime.GOOS+"/"+runtime.GOARCH, version))
 	name := fmt.Sprintf("knothe-%s-%s-%s.tar.gz", version, runtime.GOOS, runtime.GOARCH)
-	if got, want := string(read(t, dir, "SHA256SUMS")), fmt.Sprintf("%x  %s\n", sha256.Sum256(read(t, dir, name)), name); got != want {
-		t.Errorf("SHA256SUMS is %q, want %q", got, want)
+	if got, want := string(read(t, dir, "SHA256SUMS")), fmt.Sprintf("%x  %s\n", sha256.Sum256(read(t, dir, name)), name); !strings.HasPrefix(got, want) {
+		t.Errorf("SHA256SUMS is %q, want first %q", got, want)
 	}
 	if output := installAndRun(t, dir, manual.Code(t, page, "From a release archive"), "PATH=/usr/bin:/bin"); !strings.Contains(output, version) {
 		t.Errorf("the program does not know its version:\n%s", output)
@@ -73,13 +86,40 @@ func TestFromAnArchive(t *testing.T) {
 	for _, file := range []string{"bin/worker", "bin/likelihood-worker", "LICENSE", page, "examples/sir/problem.yaml", "licences/go/LICENSE"} {
 		read(t, dir, "knothe", file)
 	}
+	if err := errors.Join(os.RemoveAll(filepath.Join(dir, "knothe")), os.RemoveAll(filepath.Join(dir, "first-problem"))); err != nil {
+		t.Fatal(err)
+	}
+	if output := installAndRun(t, dir, manual.Code(t, page, "For Python")+"likelihood-worker --version\n", "PATH=/usr/bin:/bin"); strings.Count(output, "version "+version) != 2 {
+		t.Errorf("the wheel's programs do not know their version:\n%s", output)
+	}
+	runFromPython(t, dir)
 }
 
-func TestFromAGitURL(t *testing.T) {
-	env := []string{"KNOTHE_URL=file://" + gobuild.Root(t), "GOPATH=" + t.TempDir(), "PATH=" + os.Getenv("PATH")}
+// installFromGit follows a recipe that builds the checkout's last commit, which the result must name.
+func installFromGit(t *testing.T, recipe string) (dir string) {
+	t.Helper()
+	goProgram, err := exec.LookPath("go")
+	if err != nil {
+		t.Fatal(err)
+	}
+	env := []string{"KNOTHE_URL=file://" + gobuild.Root(t), "GOPATH=" + t.TempDir(), "PATH=" + filepath.Dir(goProgram) + ":/usr/bin:/bin"}
 	// Go keeps its caches and settings, and only installs somewhere else.
 	for _, name := range []string{"GOCACHE", "GOMODCACHE", "GOPROXY", "GOFLAGS"} {
 		env = append(env, name+"="+strings.TrimSpace(run(t, exec.Command("go", "env", name))))
 	}
-	installAndRun(t, t.TempDir(), manual.Code(t, page, "From a clone")+"rm -rf knothe\n", env...)
+	commit := strings.TrimSpace(run(t, exec.Command("git", "rev-parse", "--short=12", "HEAD")))
+	dir = t.TempDir()
+	installAndRun(t, dir, recipe, env...)
+	if summary := string(read(t, dir, "first-problem", "results", "summary.json")); !strings.Contains(summary, commit+`"`) {
+		t.Errorf("the result does not name the commit %s:\n%s", commit, summary)
+	}
+	return dir
+}
+
+func TestFromAClone(t *testing.T) {
+	installFromGit(t, manual.Code(t, page, "From a clone"))
+}
+
+func TestWithPipFromAGitURL(t *testing.T) {
+	runFromPython(t, installFromGit(t, manual.Code(t, page, "From a git URL")))
 }
