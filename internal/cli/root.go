@@ -36,14 +36,14 @@ usage; 3 results written, but not to be trusted.`,
 		},
 	}
 	cobra.EnableCommandSorting = false
-	root.AddCommand(newInit(), newCheck(), newRun(), newRuns(), newSample(), newLogPDF(), newSimulate(), newLearn(), newStatus())
+	root.AddCommand(newInit(), newCheck(), newRun(), newPredict(), newWorth(), newRuns(), newSample(), newLogPDF(), newSimulate(), newLearn(), newStatus())
 	for _, command := range root.Commands() {
 		command.Flags().SortFlags = false
 	}
 	return root
 }
 
-// argument is a file that a command takes, with the extensions that completion offers.
+// argument is a file that a command takes, with the extensions that completion offers. One without any is a folder.
 type argument struct {
 	name       string
 	extensions []string
@@ -51,6 +51,7 @@ type argument struct {
 
 var (
 	problemArgument = argument{"PROBLEM.yaml", []string{"yaml", "yml", "pst"}}
+	resultsArgument = argument{"RESULTS", nil}
 	mapArgument     = argument{"MAP.json", []string{"json"}}
 	tableExtensions = []string{"csv", "tsv", "txt", "dat", "xlsx"}
 )
@@ -69,6 +70,9 @@ func withArguments(command *cobra.Command, arguments ...argument) *cobra.Command
 	command.ValidArgsFunction = func(_ *cobra.Command, given []string, _ string) ([]string, cobra.ShellCompDirective) {
 		if len(given) >= len(arguments) {
 			return nil, cobra.ShellCompDirectiveNoFileComp
+		}
+		if arguments[len(given)].extensions == nil {
+			return nil, cobra.ShellCompDirectiveFilterDirs
 		}
 		return arguments[len(given)].extensions, cobra.ShellCompDirectiveFilterFileExt
 	}

@@ -35,9 +35,10 @@ func TestTheCommandsInTheManual(t *testing.T) {
 	needs(t, "sh")
 	needs(t, "python3")
 	for page, leaves := range map[string]string{
-		"README.md":        "results/report.html",
-		"docs/tutorial.md": "tea/results/figures/corner.svg",
-		"docs/simulate.md": "posterior.csv",
+		"README.md":         "results/report.html",
+		"docs/tutorial.md":  "tea/results/figures/corner.svg",
+		"docs/simulate.md":  "posterior.csv",
+		"docs/scenarios.md": "later/report.html",
 	} {
 		t.Run(page, func(t *testing.T) {
 			t.Parallel()
