@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import hashlib
+import inspect
 import json
 import math
 import os
@@ -60,9 +61,23 @@ def _dictionary_text(problem: Mapping[str, Any], model: Callable[..., Any] | Non
         options = keys.get("model") or {}
         if not isinstance(options, Mapping) or options.keys() & {"ode", "python", "command", "run", "umbridge"}:
             raise InputError("the problem has a model already, so it cannot take a function too")
-        keys["model"] = {**files.save_function(model), **options}
+        keys["model"] = {**files.save_function(model), **_parameters_of(model, keys.get("parameters")), **options}
     # JSON is YAML too.
     return json.dumps(_plain(keys, files, "the problem"), indent=2, ensure_ascii=False) + "\n"
+
+
+def _parameters_of(model: Callable[..., Any], declared: object) -> dict[str, list[str]]:
+    """Name those that the function takes, so that its runs are reused when another is added, as for the noise."""
+    try:
+        arguments = inspect.signature(model).parameters
+    except ValueError:
+        return {}
+    if not isinstance(declared, Mapping) or any(a.kind == a.VAR_KEYWORD for a in arguments.values()):
+        return {}
+    # A key may be like "x[8]" or "a, b".
+    names = [part.partition("[")[0].strip() for key in declared for part in str(key).split(",")]
+    taken = [name for name in names if name in arguments]
+    return {"parameters": taken} if taken else {}
 
 
 def _plain(value: Any, files: _Files, place: str) -> object:

@@ -74,6 +74,13 @@ def test_an_unchanged_function_resumes_in_a_new_session(study, session):
     assert float(session(SCRIPT + call.format(2))) == pytest.approx(MEAN / 2, abs=SD)
 
 
+def test_a_new_noise_parameter_reuses_the_functions_runs(study):
+    knothe.run(LINE, model=line, accuracy=0.2, quiet=True)
+    noisy = {**LINE, "parameters": {"a": "normal(0, 1)", "s": "uniform(0.09, 0.11)"}}
+    noisy["observations"] = {"y": "normal(prediction, s)"}
+    assert knothe.run(noisy, model=line, accuracy=0.2, quiet=True).summary["reused_evaluations"] > 0
+
+
 def test_an_edit_of_an_imported_module_is_noticed(study, session):
     script = f"""
 import knothe, gauge
