@@ -36,7 +36,7 @@ usage; 3 results written, but not to be trusted.`,
 		},
 	}
 	cobra.EnableCommandSorting = false
-	root.AddCommand(newInit(), newCheck(), newRun(), newPredict(), newWorth(), newRuns(), newSample(), newLogPDF(), newSimulate(), newLearn(), newStatus())
+	root.AddCommand(newInit(), newCheck(), newRun(), newPredict(), newWorth(), newRuns(), newClean(), newSample(), newLogPDF(), newSimulate(), newLearn(), newStatus())
 	for _, command := range root.Commands() {
 		command.Flags().SortFlags = false
 	}
