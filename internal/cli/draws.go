@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/knothe-maps/knothe/internal/problem"
 	"github.com/knothe-maps/knothe/internal/results"
 	"github.com/knothe-maps/knothe/pkg/infer"
 )
@@ -24,18 +25,22 @@ type finalDraws struct {
 	runs drawSet
 	// emulated is set if the result is an emulator's draws. heldOut then has the runs with the emulator's predictions, which test it.
 	emulated, heldOut *drawSet
+	// lacksPredictions says that the emulator has none to give.
+	lacksPredictions bool
 	// worth is the effective sample size of the runs.
 	worth float64
 }
 
-func drawsOf(result *infer.Result) finalDraws {
+func drawsOf(p *problem.Problem, result *infer.Result) finalDraws {
 	d := finalDraws{runs: drawSet{result.Points, result.Predictions}}
 	if _, weights := d.runs.weighted(); len(weights) > 0 {
 		d.worth = math.Pow(floats.Sum(weights), 2) / floats.Dot(weights, weights)
 	}
-	if _, isEmulated := result.EmulatedPredictions(nil); !isEmulated {
+	first, isEmulated := result.EmulatedPredictions([]int{0})
+	if !isEmulated {
 		return d
 	}
+	d.lacksPredictions = first[0] == nil && p.Infer().Observe != nil
 	d.emulated = &drawSet{make([]infer.Point, len(result.Draws)), func(_ context.Context, indices []int) ([][]float64, error) {
 		predictions, _ := result.EmulatedPredictions(indices)
 		return predictions, nil

@@ -43,7 +43,7 @@ func (ss *session) infer(ctx context.Context, p *problem.Problem, options infer.
 }
 
 func (ss *session) publishInference(ctx context.Context, p *problem.Problem, kind artifact.MapKind, result *infer.Result, seed uint64) error {
-	final := drawsOf(result)
+	final := drawsOf(p, result)
 	derived, err := outcomesOf(ctx, p, final)
 	if err != nil {
 		return err
@@ -79,6 +79,9 @@ func (ss *session) publishInference(ctx context.Context, p *problem.Problem, kin
 	}
 	run := inferenceReport(p, derived.withOutcomes, result, summary, draws, seed)
 	files = append(files, fit.publishWith(p, derived.withOutcomes, &run, seed)...)
+	if final.lacksPredictions && final.worth > 0 {
+		rows = final.runs.rows(len(rows), stream(seed, "order"))
+	}
 	files = append(files, pestFiles(ctx, p, final, rows, fit.unconfirmed)...)
 	if err := addPriorForecasts(ctx, run.Calibration, p, result); err != nil {
 		return err

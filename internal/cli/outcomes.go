@@ -120,7 +120,7 @@ func outcomesOf(ctx context.Context, p *problem.Problem, draws finalDraws) (outc
 		figures, gap := results.Describe(name, o.column(k, draws.runs, runs), weights)
 		if draws.emulated != nil {
 			trial := results.Trial{Emulated: o.column(k, *draws.emulated, emulated), Runs: o.column(k, draws.runs, tested), HeldOut: held.column(k, draws.runs, tested)}
-			if !draws.canTest() || trial.IsPassed(trial.Emulated) {
+			if !draws.canTest() && !draws.lacksPredictions || trial.IsPassed(trial.Emulated) {
 				figures, gap = results.Describe(name, trial.Emulated, nil)
 			} else {
 				o.unconfirmed = append(o.unconfirmed, name)

@@ -52,7 +52,7 @@ func predictedBy(ctx context.Context, p *problem.Problem, draws finalDraws, mayE
 	pick := func(from drawSet, n int) ([]infer.Point, error) {
 		return from.at(ctx, from.equallyWeighted(n, stream(seed, "order")))
 	}
-	if draws.emulated == nil {
+	if draws.emulated == nil || draws.lacksPredictions && draws.worth > 0 {
 		runs, err := pick(draws.runs, n)
 		return predictedAt(p, runs, seed), err
 	}
@@ -100,6 +100,10 @@ func emulationWarnings(p *problem.Problem, draws finalDraws, unconfirmed []strin
 	const ampleWorth = 100
 	switch {
 	case draws.emulated == nil || p.Infer().Observe == nil:
+	case draws.lacksPredictions:
+		if draws.worth > 0 && draws.worth < ampleWorth {
+			return []string{fmt.Sprintf("The predictions come from the model's own runs, which are worth only %.0f independent draws.", draws.worth)}
+		}
 	case !draws.canTest():
 		return []string{"The predictions come from an emulator that too few runs of the model have tested, so they may be far off."}
 	case len(unconfirmed) > 0 && draws.worth < ampleWorth:

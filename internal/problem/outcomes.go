@@ -94,7 +94,7 @@ func (p *Problem) Outcomes() func(ctx context.Context, x, predictions []float64)
 		for k, t := range p.outcomes.targets {
 			if !t.predicted {
 				values[k], predictions = t.score(x, predictions[:len(t.probes)]), predictions[len(t.probes):]
-			} else {
+			} else if predictions != nil {
 				values[k] = t.score(x, withGaps(predictions))
 			}
 		}
