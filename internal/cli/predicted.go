@@ -132,6 +132,9 @@ func (d predicted) publishWith(p *problem.Problem, quantities results.Parameters
 		pointwise, rng := p.PointwiseLogLikelihood(), stream(seed, "replicates")
 		for _, point := range points {
 			own, expected := p.ModelValues(point.X, point.Predictions)
+			if slices.Compare(own, expected) == 0 {
+				expected = own
+			}
 			data.ModelValues, data.Expected = append(data.ModelValues, own), append(data.Expected, expected)
 			data.LogLikelihoods = append(data.LogLikelihoods, pointwise(point.X, point.Predictions))
 		}

@@ -10,14 +10,14 @@ import (
 	"gonum.org/v1/gonum/stat"
 )
 
-// projections yields the draws' places along each axis and, if they are many enough
+// projections yields the draws' places along each axis, or an even choice of very many, and, if they are many enough
 // that chance cannot be mistaken for shape, along the directions in which they look least normal.
 func (g group) projections(weights []float64) iter.Seq[[]float64] {
-	const drawsPerDimension, mostDim = 15, 128
+	const drawsPerDimension, mostDim, mostAxes = 15, 128, 1500
 	return func(yield func([]float64) bool) {
 		var axes [][]float64
 		dim := len(g.all[0].Place)
-		for j := range dim {
+		for j := 0; j < dim; j += (dim + mostAxes - 1) / mostAxes {
 			values := g.values(func(d Draw) float64 { return d.Place[j] })
 			if !isContinuous(values) {
 				continue

@@ -1,6 +1,7 @@
 package estimate
 
 import (
+	"math"
 	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
@@ -18,14 +19,15 @@ const mostImpossible = NoticeableMass / 2
 func possibleDraws(h *history.History, r *history.Round, emulatorWeights []float64) (draws [][]float64, impossible float64) {
 	const mostRuns = 2000
 	draws = r.Emulation.Draws.AllRows()
-	runs := list.Last(h.Points, mostRuns)
-	if !slices.ContainsFunc(runs, func(p history.Point) bool { return !p.IsPossible() }) {
-		return draws, 0
-	}
 	for i, p := range r.Points {
 		if !p.IsPossible() {
 			impossible += emulatorWeights[i]
 		}
+	}
+	isForeseen := foreseen(h)
+	runs := list.Filter(list.Last(h.Points, mostRuns), func(p history.Point) bool { return p.IsPossible() || !isForeseen(p) })
+	if !slices.ContainsFunc(runs, func(p history.Point) bool { return !p.IsPossible() }) {
+		return draws, impossible
 	}
 	w, _ := weights.Whiten(draws, nil)
 	places := w.Apply(history.Normals(runs))
@@ -36,4 +38,16 @@ func possibleDraws(h *history.History, r *history.Round, emulatorWeights []float
 		}
 	}
 	return kept, max(impossible, 1-float64(len(kept))/float64(len(draws)))
+}
+
+// foreseen returns the test for impossible points that an emulator of the predictions knows of, since the
+// observation model rules them out: by their predictions, or by a constraint on their parameters.
+func foreseen(h *history.History) func(history.Point) bool {
+	sound := slices.IndexFunc(h.Points, func(p history.Point) bool { return p.IsPossible() && len(p.Predictions) > 0 })
+	return func(p history.Point) bool {
+		if h.Observe == nil || p.Failure != "" {
+			return false
+		}
+		return p.Predictions != nil || sound >= 0 && math.IsInf(h.LogLikelihood(p.X, h.Points[sound].Predictions), -1)
+	}
 }
