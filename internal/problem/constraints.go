@@ -40,10 +40,14 @@ func (l *loader) readConstraints() error {
 		return err
 	}
 	const enough = 40
-	if hits, tries := p.countSatisfying(enough, int(enough/leastMass)); hits < enough {
+	hits, tries := p.countSatisfying(enough, int(enough/leastMass))
+	if hits < enough {
 		return f.errorf("the constraints hold at %s of %s draws from the priors, and they must hold at 1 in %s or more; "+
 			"check that they do not contradict each other, or build them into the priors, as with a parameter for each difference",
 			human.Int(hits), human.Int(tries), human.Int(1/leastMass))
+	} else if tries > 20*hits {
+		l.notef(`the constraints hold at only about 1 in %s draws from the priors; the other points cost no run of the model, but count against "max_evaluations"`,
+			human.Int(tries/hits))
 	}
 	return nil
 }
