@@ -93,19 +93,28 @@ func moduleFiles(folder, module string) []string {
 	return nil
 }
 
-// packageFiles returns the further files that are loaded because the first of the sources lies in a package.
+// packageFiles returns the further files that are loaded because the sources lie in packages.
 func packageFiles(sources []string) []string {
 	if len(sources) == 0 {
 		return nil
 	}
-	files, root := slices.Clone(sources), filepath.Dir(sources[0])
-	runsPackage := relativeImport.Match(withoutComments(sources[0], readSmall(sources[0], largestText)))
-	for ; isRegular(filepath.Join(root, "__init__.py")) && root != filepath.Dir(root); root = filepath.Dir(root) {
-		if path := filepath.Join(root, "__init__.py"); runsPackage && !slices.Contains(files, path) {
-			files = append(files, path)
+	files := slices.Clone(sources)
+	for _, path := range sources {
+		if code := withoutComments(path, readSmall(path, largestText)); relativeImport.Match(code) {
+			packages, _ := packagesAbove(path)
+			files = append(files, slices.DeleteFunc(packages, func(path string) bool { return slices.Contains(files, path) })...)
 		}
 	}
+	_, root := packagesAbove(sources[0])
 	return slices.Concat(files, importsOf(root, files))[len(sources):]
+}
+
+// packagesAbove returns the __init__.py of each package that holds a file, and the folder from which the outermost is imported.
+func packagesAbove(path string) (files []string, root string) {
+	for root = filepath.Dir(path); isRegular(filepath.Join(root, "__init__.py")) && root != filepath.Dir(root); root = filepath.Dir(root) {
+		files = append(files, filepath.Join(root, "__init__.py"))
+	}
+	return files, root
 }
 
 func (l *loader) hashPython(d digest) error {
