@@ -17,24 +17,13 @@ import (
 
 // fields runs the large problems, and an ensemble smoother with as many evaluations.
 func (b bench) fields(ctx context.Context) error {
-	scratch, err := os.MkdirTemp("", "knothe-bench")
+	all, cleanUp, err := b.largeProblems(ctx)
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(scratch)
-	var all []cases.Case
-	for _, name := range []string{"membrane-64", "membrane-1024"} {
-		if c, err := b.loadMembrane(ctx, scratch, name); err == nil {
-			all = append(all, c)
-		} else if !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-	}
+	defer cleanUp()
 	printHeader("problem", "parameters", "right", "evaluations", "stated accuracy", "mean error", "spread error", "seconds", "ES-MDA: mean error", "spread error")
-	for _, c := range slices.Concat(all, cases.Fields()) {
-		if !b.only.MatchString(c.Name) {
-			continue
-		}
+	for _, c := range slices.DeleteFunc(all, func(c cases.Case) bool { return c.Name == freyberg }) {
 		runs, err := b.measure(ctx, c, infer.Posterior, 3)
 		if err != nil {
 			return err
@@ -52,8 +41,27 @@ func (b bench) fields(ctx context.Context) error {
 	return nil
 }
 
-// loadMembrane builds the solver beside a copy of the problem.
-func (b bench) loadMembrane(ctx context.Context, scratch, name string) (cases.Case, error) {
+const freyberg = "freyberg"
+
+// largeProblems returns those that are asked for and at hand. It builds each solver beside a copy of its problem.
+func (b bench) largeProblems(ctx context.Context) (all []cases.Case, cleanUp func(), err error) {
+	scratch, err := os.MkdirTemp("", "knothe-bench")
+	if err != nil {
+		return nil, nil, err
+	}
+	cleanUp = func() { os.RemoveAll(scratch) }
+	for _, name := range []string{freyberg, "membrane-64", "membrane-1024"} {
+		if c, err := b.loadWithSolver(ctx, scratch, name); err == nil {
+			all = append(all, c)
+		} else if !errors.Is(err, fs.ErrNotExist) {
+			cleanUp()
+			return nil, nil, err
+		}
+	}
+	return slices.DeleteFunc(append(all, cases.Fields()...), func(c cases.Case) bool { return !b.only.MatchString(c.Name) }), cleanUp, nil
+}
+
+func (b bench) loadWithSolver(ctx context.Context, scratch, name string) (cases.Case, error) {
 	folder, err := b.find(name)
 	if err != nil || !b.only.MatchString(name) {
 		return cases.Case{}, fs.ErrNotExist
@@ -62,8 +70,12 @@ func (b bench) loadMembrane(ctx context.Context, scratch, name string) (cases.Ca
 	if err := os.CopyFS(copied, os.DirFS(folder)); err != nil {
 		return cases.Case{}, err
 	}
-	if out, err := exec.CommandContext(ctx, "cc", "-O3", "-o", filepath.Join(copied, "membrane"), "bench/problems/membrane.c", "-lm").CombinedOutput(); err != nil {
-		return cases.Case{}, fmt.Errorf("building the membrane's solver: %w\n%s", err, out)
+	solver, source, load, file := "membrane", "bench/problems/membrane.c", cases.Load, "problem.yaml"
+	if name == freyberg {
+		solver, source, load, file = "aquifer", filepath.Join(copied, "aquifer.c"), cases.LoadControl, "freyberg.pst"
 	}
-	return cases.Load(ctx, filepath.Join(copied, "problem.yaml"))
+	if out, err := exec.CommandContext(ctx, "cc", "-O3", "-o", filepath.Join(copied, solver), source, "-lm").CombinedOutput(); err != nil {
+		return cases.Case{}, fmt.Errorf("building the solver of %s: %w\n%s", name, err, out)
+	}
+	return load(ctx, filepath.Join(copied, file))
 }

@@ -24,6 +24,7 @@ Suites:
   few       the reference problems with few runs, for an accuracy
   edits     what an earlier run saves after an edit
   fields    large problems, beside an ensemble smoother
+  caps      large problems with a few hundred runs
   modes     random mixtures, to see how often a mode is lost
   maps      what SoS layers add to a map, and how heavy its tails are
   ablate    what each device of the engine is worth
@@ -41,6 +42,7 @@ type bench struct {
 	public           string
 	verbosity, most  int
 	accuracy         float64
+	withPeer         bool
 }
 
 func main() {
@@ -58,6 +60,7 @@ func run() (err error) {
 	flag.IntVar(&b.verbosity, "v", 0, "1 prints each run, 2 its rounds too, and 3 follows it as it goes")
 	flag.Float64Var(&b.accuracy, "accuracy", 0, "the goal, in place of an ESS of 2,000")
 	flag.IntVar(&b.most, "max-evaluations", 0, "a cap on each run")
+	flag.BoolVar(&b.withPeer, "peer", true, "run the ensemble smoother too, in the suites that have it")
 	only := flag.String("only", "", "run the problems whose names match this regular expression")
 	without := flag.String("without", "", "turn off this device, named as by the suite ablate")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this file")
@@ -95,6 +98,8 @@ func run() (err error) {
 		return b.edits(ctx)
 	case "fields":
 		return b.fields(ctx)
+	case "caps":
+		return b.caps(ctx)
 	case "modes":
 		return b.modes(ctx)
 	case "ablate":

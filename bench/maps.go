@@ -14,6 +14,7 @@ import (
 	"github.com/knothe-maps/knothe/bench/cases"
 	"github.com/knothe-maps/knothe/internal/ablation"
 	"github.com/knothe-maps/knothe/pkg/infer"
+	"github.com/knothe-maps/knothe/pkg/layer"
 )
 
 const (
@@ -82,4 +83,34 @@ func lowestLogDensity(c cases.Case, t trial) float64 {
 		return math.NaN()
 	}
 	return slices.Min(logMap)
+}
+
+// judgeMap returns the errors of the map's own draws, and the divergence that its SoS layers remove, on the result's draws.
+func judgeMap(c cases.Case, result *infer.Result) (mean, spread, gain float64) {
+	const draws = 4000
+	sampled := &infer.Result{}
+	for _, z := range result.Map.Sample(draws, rand.New(rand.NewPCG(1, 1))) {
+		sampled.Points = append(sampled.Points, infer.Point{X: make([]float64, len(z))})
+		c.Problem.Prior.FromNormal(sampled.Points[len(sampled.Points)-1].X, z)
+	}
+	e := c.Truth().Compare(c.Problem.Prior.Names(), sampled)
+	prior, hasInverse := c.Problem.Prior.(interface{ ToNormal(z, x []float64) })
+	whole := result.Map.Components()[0].Map
+	affine, err := layer.NewMap(whole.Dim(), whole.Layers()[:min(1, len(whole.Layers()))]...)
+	if !hasInverse || err != nil {
+		return e.Mean, max(e.SD, e.Width), math.NaN()
+	}
+	var normal [][]float64
+	for _, x := range result.Draws {
+		normal = append(normal, make([]float64, len(x)))
+		prior.ToNormal(normal[len(normal)-1], x)
+	}
+	for sign, m := range map[float64]*layer.Map{1: whole, -1: affine} {
+		logProbs, err := m.LogProb(normal)
+		if err != nil {
+			return e.Mean, max(e.SD, e.Width), math.NaN()
+		}
+		gain += sign * floats.Sum(logProbs) / float64(len(normal))
+	}
+	return e.Mean, max(e.SD, e.Width), gain
 }

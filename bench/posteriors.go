@@ -26,7 +26,7 @@ var posteriorColumns = []string{"problem", "parameters", "right", "evaluations",
 
 // find returns the folder of a reference problem: here, or among those on public data.
 func (b bench) find(name string) (string, error) {
-	for _, folder := range []string{"bench/problems", b.public, filepath.Join(b.public, "..", "published")} {
+	for _, folder := range []string{"bench/problems", b.public, filepath.Join(b.public, "..", "published"), filepath.Join(b.public, "..")} {
 		if _, err := os.Stat(filepath.Join(folder, name)); err == nil {
 			return filepath.Join(folder, name), nil
 		}

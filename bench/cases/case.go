@@ -34,6 +34,10 @@ type Truth struct {
 	BestFit float64 `json:"best_log_likelihood,omitempty"`
 	// derived computes the Parameters that are derived quantities.
 	derived *problem.Parameters
+	// These are for a PEST project: the forecasts by their places among the predictions, and the log-likelihood with no residual.
+	isLog10    bool
+	forecasts  map[int]Moments
+	perfectFit *float64
 }
 
 // Moments describe one parameter.

@@ -156,7 +156,11 @@ func (f Field) kriged(footprints []footprint, data []float64) Truth {
 	}
 	var gain mat.Dense
 	must(0, gain.Solve(total, cross))
-	truth := Truth{Parameters: map[string]Moments{}}
+	// The likelihood here lacks the noise's constant.
+	var white mat.VecDense
+	must(0, white.SolveVec(total, mat.NewVecDense(n, data)))
+	logDet, _ := mat.LogDet(total)
+	truth := Truth{Parameters: map[string]Moments{}, LogEvidence: float64(n)*math.Log(f.Noise) - (logDet+floats.Dot(data, white.RawVector().Data))/2, Tolerance: 0.5}
 	for i := range f.Points {
 		own := mat.Col(nil, i, &gain)
 		truth.Parameters[fmt.Sprintf("m[%d]", i+1)] = Moments{Mean: floats.Dot(own, data), SD: math.Sqrt(f.Covariance(i, i) - floats.Dot(own, mat.Col(nil, i, cross)))}

@@ -35,6 +35,8 @@ const (
 	Multistart         Device = "least squares from many starts"
 	FlatCoordinates    Device = "flat coordinates"
 	OpenEnds           Device = "paths from a ridge's ends"
+	Jacobian           Device = "Jacobian first"
+	WeightedEnsemble   Device = "weighted ensemble"
 	Guess              Device = "guess"
 	Planes             Device = "planes of an event's margin"
 )

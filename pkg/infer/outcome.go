@@ -1,7 +1,9 @@
 package infer
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"math/rand/v2"
 
@@ -37,34 +39,83 @@ func (m method) resultOf(ctx context.Context, o engine.Outcome, options Options)
 	if options.Interim {
 		result.Status = Interim
 	}
-	if o.Sample == nil {
-		return result, nil
+	if o.Sample != nil {
+		result.setFigures(o)
 	}
-	result.setDraws(o, options)
-	if err := result.setEmulated(ctx, o, options); err != nil {
-		return nil, err
+	switch {
+	case o.Unweighted != nil:
+		result.setUnweighted(o, options)
+	case o.Sample != nil:
+		result.setWeighted(o, options)
+		if o.Sample.IsEmulated() {
+			break
+		}
+		if err := result.setEmulated(ctx, o, options); err != nil {
+			return nil, err
+		}
+		if result.DrawsFrom == FromModel {
+			result.spreadOut(o, options)
+		}
 	}
 	return result, nil
 }
 
-func (r *Result) setDraws(o engine.Outcome, options Options) {
+func (r *Result) setFigures(o engine.Outcome) {
 	s := o.Sample
 	r.ESS, r.ParetoK, r.MapEfficiency, r.Accuracy = s.ESS, s.ParetoK, s.MapEfficiency(o.History, r.Map), s.Accuracy()
-	if r.LogEvidence, r.LogEvidenceSE = s.LogEvidence(); s.IsEmulated() {
-		r.Warnings = append(r.Warnings, "There is no log evidence, since the draws were proposed by chains on an emulator, whose mass is not known.")
-		// A few dozen effective draws cannot even show their own error.
-		if draws, accuracy := s.Unweighted(o.History); r.Status != Converged && len(draws) > 0 && (accuracy < r.Accuracy || s.ESS < 100) {
-			s, r.Accuracy, r.DrawsFrom = &estimate.Sample{Points: draws, LogWeights: make([]float64, len(draws))}, accuracy, FromEmulator
+	r.LogEvidence, r.LogEvidenceSE = s.LogEvidence()
+	r.RHat = s.RHat()
+}
+
+func (r *Result) setWeighted(o engine.Outcome, options Options) {
+	if o.Sample.IsEmulated() && math.IsNaN(r.LogEvidence) {
+		r.Warnings = append(r.Warnings, "There is no log evidence, since the weights of the draws were too uneven to give one.")
+	}
+	r.setDraws(o.Sample, options.ESS, options.Seed, true)
+}
+
+// spreadOut keeps a posterior that ended early from resting on one or two draws.
+func (r *Result) spreadOut(o engine.Outcome, options Options) {
+	const useless, wanted = 3, 20
+	possible := list.Count(o.Sample.LogWeights, func(v float64) bool { return v > math.Inf(-1) })
+	if r.Status == Converged || o.Goal().Level != 1 || o.Sample.ESS >= useless || possible < 2*useless {
+		return
+	}
+	flat, power := o.Sample.Flattened(min(wanted, float64(possible)/2))
+	r.setDraws(flat, options.ESS, options.Seed, true)
+	r.Accuracy, r.Warnings = math.NaN(), append(r.Warnings, fmt.Sprintf(
+		"One or two runs held all the weight, so the draws are the best runs, with their weights raised to the power %.2g. They are only a rough guide to the posterior.", power))
+}
+
+func (r *Result) setUnweighted(o engine.Outcome, options Options) {
+	u := o.Unweighted
+	r.DrawsFrom, r.Accuracy, r.Map, r.Warnings = Source(u.Source), u.Accuracy, cmp.Or(u.Map, r.Map), append(r.Warnings, u.Warning)
+	if nan := math.NaN(); o.Sample == nil || o.Sample.Spent == 0 || u.Source != estimate.FromEmulator {
+		r.LogEvidence, r.LogEvidenceSE = nan, nan
+		if u.Map != nil {
+			r.ESS, r.ParetoK, r.MapEfficiency = float64(len(u.Points)), nan, nan
 		}
 	}
-	if u := o.Unweighted; u != nil && s.ESS < min(100, float64(len(u.Points))) {
-		s, r.DrawsFrom = &estimate.Sample{Points: u.Points, LogWeights: make([]float64, len(u.Points))}, Source(u.Source)
-		r.LogEvidence, r.LogEvidenceSE, r.Accuracy, r.Warnings = math.NaN(), math.NaN(), u.Accuracy, append(r.Warnings, u.Warning)
+	points := u.Points
+	if len(u.Normal) > 0 {
+		// The runs that tested the emulator are draws of it too, and have the forecasts.
+		points = list.Filter(o.Last().Points, func(p history.Point) bool { return o.Last().OffersMap && p.IsPossible() })
 	}
-	r.Draws = s.EqualDraws(options.ESS, rand.New(rand.NewPCG(options.Seed, math.MaxUint64)))
+	if n := len(points); n > 0 {
+		copies := (estimate.MostDraws(options.ESS, o.Dim) + n - 1) / n
+		r.setDraws(&estimate.Sample{Points: points, LogWeights: make([]float64, n)}, copies*n, options.Seed, false)
+	}
+	if len(u.Normal) > 0 {
+		r.offer(o, u.Normal, u.Accuracy, nil)
+	}
+}
+
+// setDraws resamples at least so many rows. Points that ride along in a weighted round get no weight.
+func (r *Result) setDraws(s *estimate.Sample, rows int, seed uint64, isWeighted bool) {
+	r.Draws = s.EqualDraws(rows, rand.New(rand.NewPCG(seed, math.MaxUint64)))
 	logMean := weights.LogMean(s.LogWeights)
 	for i, p := range s.Points {
-		if p.IsDraw() || r.DrawsFrom == FromChains {
+		if p.IsDraw() || !isWeighted {
 			r.Points[p.Index].LogWeight = s.LogWeights[i] - logMean
 		}
 	}
@@ -80,7 +131,7 @@ func routeOf(o engine.Outcome, options Options) []Stage {
 		last.Reason = "it is still under way"
 	case o.Verdict.Status == check.Converged:
 		last.Reason = "the goal was reached, and the checks were passed"
-	case o.Room() == 0:
+	case o.IsCapped():
 		last.Reason = "the cap on evaluations was reached"
 	default:
 		last.Reason = "further runs would not have mended what the checks found"

@@ -16,8 +16,6 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/run/job"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/hmc"
-	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
-	"github.com/knothe-maps/knothe/pkg/layer"
 	"github.com/knothe-maps/knothe/pkg/task"
 )
 
@@ -50,7 +48,7 @@ var sweepJob = job.Job[sweep, sweepSpec, swept]{Kind: "infer/chains", Do: func(c
 }}
 
 // Handlers train the networks and move the chains.
-var Handlers = []job.Handler{trainJob.Handler(), sweepJob.Handler()}
+var Handlers = []job.Handler{trainJob.Handler(), sweepJob.Handler(), annealJob.Handler(), mixingJob.Handler()}
 
 // Tuning carries over from one set of chains to the next.
 type Tuning struct {
@@ -101,24 +99,34 @@ func (c *Chains) Move(ctx context.Context, fitter task.Fitter, beta float64, mos
 	return nil
 }
 
-func (c *Chains) sweep(ctx context.Context, fitter task.Fitter, beta float64, tuning *Tuning, rng *rand.Rand) error {
-	const trajectories = 12
+// metric returns the tempered posterior's mean curvature where the chains stand, and its inverse Cholesky factor.
+func (c *Chains) metric(beta float64, rng *rand.Rand) (precision, root kernel.Matrix, err error) {
 	sample := c.places.Slice(0, min(c.places.Rows, 360))
 	probes := c.probes(sample, rng)
 	if probes.Rows == 0 {
-		return ErrStuck
+		return precision, root, ErrStuck
 	}
-	mass := kernel.Gram(probes.T())
-	floats.Scale(beta/float64(probes.Rows), mass.Data)
-	if c.addPriorPrecision(mass, sample); !kernel.InvertCholesky(mass) {
-		return ErrStuck
+	precision = kernel.Gram(probes.T())
+	floats.Scale(beta/float64(probes.Rows), precision.Data)
+	c.addPriorPrecision(precision, sample)
+	if root = precision.Clone(); !kernel.InvertCholesky(root) {
+		return precision, root, ErrStuck
+	}
+	return precision, root, nil
+}
+
+func (c *Chains) sweep(ctx context.Context, fitter task.Fitter, beta float64, tuning *Tuning, rng *rand.Rand) error {
+	const trajectories = 12
+	_, root, err := c.metric(beta, rng)
+	if err != nil {
+		return err
 	}
 	var specs []sweepSpec
 	n, tasks := c.places.Rows, (c.places.Rows+chainsPerTask-1)/chainsPerTask
 	for k := range tasks {
 		specs = append(specs, sweepSpec{hmc.Plan{Trajectories: trajectories, Step: tuning.Step, Length: tuning.Length}, k * n / tasks, (k + 1) * n / tasks, rng.Uint64()})
 	}
-	outcomes, err := sweepJob.Run(ctx, fitter, []sweep{{c.posterior, beta, single.FromRows(mass.AllRows()), c.places}}, specs...)
+	outcomes, err := sweepJob.Run(ctx, fitter, []sweep{{c.posterior, beta, single.FromRows(root.AllRows()), c.places}}, specs...)
 	if err != nil {
 		return err
 	}
@@ -149,24 +157,15 @@ func (c *Chains) Draws(rng *rand.Rand) (normal [][]float64, logLikelihoods []flo
 	return c.complete(c.places, rng), logLikelihoods
 }
 
-// Map returns a lazy affine map with the chains' means and variances along the directions that the data inform.
-func (c *Chains) Map(rng *rand.Rand) (*layer.Mixture, error) {
+// Informed returns the directions that the data inform, in normal coordinates. It has no rows if the chains are too few to tell.
+func (c *Chains) Informed(rng *rand.Rand) kernel.Matrix {
 	const mostRank, mostNumbers, leastCurvature = 256, 1 << 21, 0.05
 	probes := c.probes(c.places.Slice(0, min(c.places.Rows, 360)), rng)
 	if probes.Rows == 0 || c.places.Rows < 16 {
-		return proposal.Identity(c.space.Dim), nil
+		return kernel.Matrix{}
 	}
 	axes := kernel.PrincipalRows(probes, max(1, min(mostRank, mostNumbers/c.space.Dim)), leastCurvature*float64(probes.Rows))
-	shift, scale := make([]float64, axes.Rows), make([]float64, axes.Rows)
-	for k, along := range kernel.Mul(axes, c.standard(c.places).T()).AllRows() {
-		shift[k], scale[k] = stat.MeanStdDev(along, nil)
-		scale[k] += 1e-12
-	}
 	directions := kernel.New(axes.Rows, c.space.Dim)
 	c.space.basis.Move(directions, kernel.Mul(axes, c.subspace))
-	lazy, err := layer.NewLowRank(kernel.Orthonormal(directions).AllRows(), shift, scale)
-	if err != nil {
-		return nil, err
-	}
-	return layer.NewMixture(layer.Component{Weight: 1, Map: proposal.MapOf(c.space.Dim, lazy)})
+	return kernel.Orthonormal(directions)
 }

@@ -31,10 +31,17 @@ type Run struct {
 	// IsEnding says that the run stops whatever the checks find. Those that are
 	// costly, and cannot hold it back, wait for this.
 	IsEnding bool
+	// IsOutOfRuns says that what the cap leaves is too little for the last stage to use.
+	IsOutOfRuns bool
+	// IsUnweighted says that the result's draws are not the Sample, so that its weights do not matter.
+	IsUnweighted bool
 }
 
 // Room is the number of runs of the model that the cap still allows.
 func (r Run) Room() int { return max(0, r.Wanted.MaxEvaluations-r.Calls) }
+
+// IsCapped says that the cap has ended the run.
+func (r Run) IsCapped() bool { return r.Room() == 0 || r.IsOutOfRuns }
 
 // Needed estimates the final draws that the goal takes beyond those that are sent out. There must be a Sample.
 func (r Run) Needed() int {
@@ -138,4 +145,4 @@ func (r Run) spareRounds() (n int) {
 }
 
 // hasWeights says that there are final draws, and that some count.
-func (r Run) hasWeights() bool { return r.Sample != nil && r.Sample.ESS > 0 }
+func (r Run) hasWeights() bool { return r.Sample != nil && r.Sample.ESS > 0 && !r.IsUnweighted }

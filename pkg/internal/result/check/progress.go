@@ -29,7 +29,7 @@ const (
 // draw, and speaks for one that no strategy can take further.
 func Progress(advice string) Check {
 	return Check{Name: "progress", Judge: func(r Run) *Finding {
-		if r.hasEnough() || r.Room() == 0 || !r.IsEnding && !r.isFutile() {
+		if r.hasEnough() || r.IsCapped() || !r.IsEnding && !r.isFutile() {
 			return nil
 		}
 		return &Finding{Status: Unreliable, Ends: true, Warning: fmt.Sprintf(
@@ -68,20 +68,32 @@ func (r Run) hasStoppedLearning() bool {
 	return len(r.Points) > leastPoints && len(earlier) > 0 && r.Scatter(last) > max(useless, leastGain*r.Scatter(earlier[0]))
 }
 
-// Mixing finds chains on an emulator that did not forget where they started.
+// MostRHat is what a few dozen short chains may reach by chance, in the worst of a thousand coordinates.
+const MostRHat = 1.2
+
+// Mixing finds chains on an emulator that did not forget where they started, in any round that counts, or that disagree with chains from elsewhere.
 var Mixing = Check{Name: "mixing", Judge: func(r Run) *Finding {
 	const noticeableMemory = 0.3
-	if !r.hasWeights() || !r.Sample.IsEmulated() || r.LastSampled().Screen.Memory < noticeableMemory {
+	if !r.hasWeights() || !r.Sample.IsEmulated() {
 		return nil
 	}
-	return &Finding{Status: Unreliable, Patience: usualPatience / 3, Because: "the chains have not mixed", Warning: fmt.Sprintf(
-		"The chains on the emulator did not forget their starts (correlation %.2f), so there may be modes or long ridges with the wrong weight. "+
-			"Give narrower priors, or compare other seeds.", r.LastSampled().Screen.Memory)}
+	var memory float64
+	for _, member := range r.Sample.Members {
+		memory += member.Screen.Memory * float64(len(member.Points)) / float64(len(r.Sample.Points))
+	}
+	fault := fmt.Sprintf("did not forget their starts (correlation %.2f)", max(memory, r.LastSampled().Screen.Memory))
+	if rHat := r.Sample.RHat(); rHat > MostRHat {
+		fault = fmt.Sprintf("disagree with chains from dispersed starts (R-hat %.2f)", rHat)
+	} else if max(memory, r.LastSampled().Screen.Memory) < noticeableMemory {
+		return nil
+	}
+	return &Finding{Status: Unreliable, Patience: usualPatience / 3, Because: "the chains have not mixed", Warning: "The chains on the emulator " + fault +
+		", so there may be modes or long ridges with the wrong weight. Give narrower priors, or compare other seeds."}
 }}
 
 // Support is for a posterior, and fails the run if no point is possible.
 var Support = Check{Name: "support", Judge: func(r Run) *Finding {
-	if !r.lacksSupport() && (!r.IsEnding || r.hasWeights()) {
+	if !r.lacksSupport() && (!r.IsEnding || r.hasWeights() || r.IsUnweighted) {
 		return nil
 	}
 	return &Finding{Err: r.mostlyFailedOr(fmt.Errorf("the likelihood is zero (its log is -inf) at all %d points drawn from the prior, so the data are impossible there; "+

@@ -48,7 +48,7 @@ var SampleSize = Check{Name: "sample size", Judge: func(r Run) *Finding {
 	switch {
 	case r.hasEnough():
 		return nil
-	case r.Room() > 0:
+	case !r.IsCapped():
 		return &Finding{Status: Unreliable, Patience: Endless}
 	}
 	return &Finding{Status: Budget, Warning: fmt.Sprintf(
@@ -71,7 +71,7 @@ func (g Goal) Given(s *estimate.Sample) Goal {
 	if g.Accuracy == 0 {
 		return g
 	}
-	if g.isEmulated = s != nil && s.Emulation != nil && s.Emulation.Accuracy <= g.Accuracy; g.isEmulated {
+	if g.isEmulated = s != nil && (s.MapAccuracy <= g.Accuracy || s.Emulation != nil && s.Emulation.Accuracy <= g.Accuracy); g.isEmulated {
 		g.ESS = max(1, int(s.ESS))
 		return g
 	}

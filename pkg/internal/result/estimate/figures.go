@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
@@ -23,7 +22,7 @@ const leastForErrors = 20
 // LogEvidence returns the log of the mean weight, with its standard error or NaN.
 func (s *Sample) LogEvidence() (estimate, se float64) {
 	if s.IsEmulated() {
-		return math.NaN(), math.NaN()
+		return s.logEvidence, s.logEvidenceSE
 	}
 	// Points that only ride along in a final round are no part of the sample's scatter.
 	variance := max(0, 1/s.ESS-1/float64(list.Count(s.Points, history.Point.IsDraw)))
@@ -61,24 +60,6 @@ func (s *Sample) Accuracy() float64 {
 		}
 	}
 	return distuv.StudentsT{Sigma: 1, Nu: max(s.ESS-1, 1)}.Quantile(0.975) * math.Sqrt(worst)
-}
-
-// Unweighted returns the last round's draws from an emulator as they are, and their accuracy. They serve where the
-// weights are too uneven. Log weights shift each mean by about their covariance with the parameter.
-func (s *Sample) Unweighted(h *history.History) (draws []history.Point, accuracy float64) {
-	last := s.Members[len(s.Members)-1]
-	draws = list.Filter(last.Points, func(p history.Point) bool { return p.IsDraw() && p.IsPossible() })
-	if len(draws) < leastForErrors {
-		return nil, math.Inf(1)
-	}
-	logWeights := h.LogWeights(last.Aim, draws)
-	for k := range h.Dim {
-		values := list.Map(draws, func(p history.Point) float64 { return p.X[k] })
-		if shift := math.Abs(stat.Covariance(values, logWeights, nil)) / stat.StdDev(values, nil); shift > accuracy {
-			accuracy = shift
-		}
-	}
-	return draws, accuracy + 2/math.Sqrt(float64(len(draws)))
 }
 
 // EqualDraws resamples at least so many rows, and enough that rounding the weights adds little noise.
@@ -127,4 +108,26 @@ func (s *Sample) MapEfficiency(h *history.History, m *layer.Mixture) float64 {
 		}
 	}
 	return min(1, mass*mass*mass/max(squares, math.SmallestNonzeroFloat64))
+}
+
+// Flattened returns the sample with its weights to the highest power at which they are worth so many draws, and that power.
+func (s *Sample) Flattened(ess float64) (*Sample, float64) {
+	flat := *s
+	raised := func(power float64) []float64 {
+		return floats.ScaleTo(make([]float64, len(s.LogWeights)), power, s.LogWeights)
+	}
+	power := weights.LargestStep(0, func(power float64) bool { return weights.ESS(raised(power)) >= ess })
+	flat.LogWeights = raised(power)
+	flat.ESS = weights.ESS(flat.LogWeights)
+	return &flat, power
+}
+
+// RHat is the latest of the chains behind the draws, or NaN.
+func (s *Sample) RHat() float64 {
+	for _, r := range slices.Backward(s.Members) {
+		if r.Screen != nil && r.Screen.RHat > 0 {
+			return r.Screen.RHat
+		}
+	}
+	return math.NaN()
 }

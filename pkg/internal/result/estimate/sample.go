@@ -31,10 +31,17 @@ type Sample struct {
 	IsJoined bool
 	// Emulation, if set, may stand in for the points.
 	Emulation *Emulation
+	// MapAccuracy is that of draws from a map that the last round offers. It is infinite if there is none.
+	MapAccuracy float64
+	// logEvidence and its error are set if the draws are emulated.
+	logEvidence, logEvidenceSE float64
 }
 
 func sampleOf(h *history.History, members []*history.Round) *Sample {
-	s := &Sample{Members: members, Points: history.PointsOf(members)}
+	s := &Sample{Members: members, Points: history.PointsOf(members), MapAccuracy: math.Inf(1)}
+	if s.IsEmulated() {
+		s.logEvidence, s.logEvidenceSE = evidenceOf(h, members)
+	}
 	s.weigh(h)
 	return s
 }
@@ -87,6 +94,7 @@ func gatherEmulated(h *history.History, finals []*history.Round) *Sample {
 	}
 	s := sampleOf(h, finals[first:])
 	s.Efficiency, s.Finals, s.Spent = worth[len(finals)-1], finals, len(history.PointsOf(finals))
+	s.MapAccuracy = mapAccuracy(h, finals[len(finals)-1])
 	return s
 }
 

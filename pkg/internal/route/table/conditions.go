@@ -36,6 +36,8 @@ type condition = func(route.Facts) bool
 
 func uses(d ablation.Device) condition { return func(f route.Facts) bool { return f.Uses(d) } }
 
+func not(c condition) condition { return func(f route.Facts) bool { return !c(f) } }
+
 func hasRoomForGuess(f route.Facts) bool {
 	return f.Sample == nil && len(f.InPhase(string(stage.Guessing))) == 0 && f.Budget().Affords(0) && f.Uses(ablation.Guess)
 }

@@ -35,6 +35,18 @@ var rules = []route.Rule{
 	{From: from(stage.Tempering), If: suitsLikelihoodSurrogate, To: stage.InterpolatingLikelihood, Cause: "few runs", Reason: "the runs were too few for weights alone"},
 	{From: from(stage.InterpolatingLikelihood), If: needsWeights, To: stage.Tempering, Cause: "weights needed", Reason: "a few runs could not test the emulator"},
 
+	// A large problem begins with its Jacobian.
+	{From: from(stage.Linearising), On: done, If: hasNormalDraws, To: stage.NormalDraws},
+	{From: from(stage.Linearising), On: done, If: suitsNetwork, To: stage.NormalDraws},
+	{From: from(stage.Linearising), On: done, If: affordsWeights, To: stage.WeightedEnsemble},
+	{From: from(stage.Linearising), On: done, To: stage.Ensemble},
+	{From: from(stage.Linearising), If: not(uses(ablation.Jacobian)), To: stage.Network, Cause: "ablation"},
+	{From: from(stage.NormalDraws), If: outgrewNormal, To: stage.Network, Cause: poorRounds, Reason: "the posterior is too far from normal"},
+	{From: from(stage.WeightedEnsemble), If: weightsAreUseless, To: stage.Network, Cause: poorRounds, Reason: "the weights were too uneven"},
+	{From: from(stage.Ensemble, stage.NormalDraws), If: wantsMoreProbes, To: stage.Linearising, Cause: moreRuns, Reason: "the cap was raised"},
+	{From: from(stage.Ensemble), If: wantsAnotherEnding, To: stage.Linearising, Cause: moreRuns, Reason: "the cap was raised"},
+	{From: from(stage.Linearising, stage.NormalDraws, stage.Ensemble, stage.WeightedEnsemble), On: gaveUp, To: stage.Network},
+
 	// Follow ridges. These come before the emulator's end, since poor rounds are their sign too.
 	{From: mapping, If: needsFits(multistart.Full), To: stage.Optimising, Cause: lostRidge, Reason: "the draws may have lost a ridge or a better fit"},
 	{From: mapping, If: needsFits(multistart.Probe), To: stage.Probing, Cause: lostFit, Reason: "the priors leave room for a better fit"},
@@ -52,6 +64,7 @@ var rules = []route.Rule{
 	// Fall back on what needs less of the model's shape.
 	{From: from(stage.Interpolating), If: hasStalled(patience), To: stage.Network, Cause: poorRounds, Reason: "the interpolant led too many poor rounds"},
 	{From: from(stage.Interpolating), If: hasStalledForLong, To: stage.Restarting, Cause: poorRounds, Reason: "the interpolant led too many poor rounds"},
+	{From: from(stage.Interpolating), On: gaveUp, If: not(hasLeftThePrior), To: stage.Linearising},
 	{From: from(stage.Interpolating), On: gaveUp, To: stage.Network},
 	{From: from(stage.Interpolating), On: gaveUp, If: hasLeftThePrior, To: stage.Restarting},
 	{From: from(stage.Restarting), On: done, If: interpolantWasSound, To: stage.Interpolating},

@@ -3,16 +3,20 @@ package table
 import (
 	"github.com/knothe-maps/knothe/internal/ablation"
 	"github.com/knothe-maps/knothe/pkg/internal/emulator/emulate"
+	"github.com/knothe-maps/knothe/pkg/internal/emulator/linear"
 	"github.com/knothe-maps/knothe/pkg/internal/route"
 	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/adaptive"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/chains"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/emulated"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/ensemble"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/event"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/explore"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/gaussian"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/guess"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/hamiltonian"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/linearise"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/multistart"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/particles"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/schedule"
@@ -84,7 +88,7 @@ func addEmulators(r *route.Route, dim int) {
 			Trainer: emulate.Predictions, Trust: emulated.Leading{HandsOver: hasNetwork}, Device: ablation.PredictionEmulator,
 		}, "drawing with an emulator of the predictions")
 	} else {
-		r.Start = stage.Network
+		r.Start = stage.Linearising
 	}
 	if dim <= mostClimbed {
 		s[stage.Probing] = detour(multistart.Name, multistart.Strategy{Need: multistart.Probe, DoubtsRidges: leavesMuchFree}, "trying a few fits from other starts")
@@ -93,6 +97,11 @@ func addEmulators(r *route.Route, dim int) {
 	}
 	if hasNetwork {
 		s[stage.Network] = mainStage("hamiltonian", &hamiltonian.Strategy{}, "drawing with a neural emulator")
+		space := &linear.Space{}
+		s[stage.Linearising] = mainStage("linearise", linearise.Strategy{Space: space, Runs: probesWanted}, "fitting the data, and learning the Jacobian")
+		s[stage.NormalDraws] = mainStage("gaussian", gaussian.Strategy{Space: space}, "drawing from the normal approximation")
+		s[stage.Ensemble] = mainStage("ensemble", ensemble.Strategy{Space: space}, "fitting each draw to the data")
+		s[stage.WeightedEnsemble] = mainStage("weighted-ensemble", ensemble.Weighted{Space: space}, "fitting each draw to the data, and weighing it")
 	}
 }
 

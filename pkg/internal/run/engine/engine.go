@@ -3,6 +3,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -60,7 +61,7 @@ type Progress struct {
 type Outcome struct {
 	check.Run
 	Verdict check.Verdict
-	// Unweighted, if set, is draws that the last stage offers to a run that did not converge on weighted ones.
+	// Unweighted, if set, is draws of the last stage that serve better than the Sample.
 	Unweighted *estimate.Unweighted
 	// Next, in an interim outcome with few draws, is a round whose map or emulator may stand in for them.
 	Next *strategy.Plan
@@ -99,10 +100,23 @@ func (e *engine) conclude(ctx context.Context) (Outcome, error) {
 	if e.run.IsEnding = true; e.run.Sample == nil || e.run.Sample.ESS == 0 {
 		e.run.Sample = estimate.LastResort(e.run.History)
 	}
+	draws := e.Route.Stages[e.run.Stage()].Draws
 	err := e.judge(ctx)
 	o := Outcome{Run: e.run, Verdict: e.verdict}
-	if draws := e.Route.Stages[e.run.Stage()].Draws; err == nil && draws != nil && (o.Verdict.Status != check.Converged || !o.HasWeightedGoal()) {
-		o.Unweighted, err = draws(ctx, e.situation(rand.New(rand.NewPCG(e.Seed, math.MaxUint64-1))))
+	if draws == nil || err == nil && o.Verdict.Status == check.Converged && o.HasWeightedGoal() {
+		return o, err
+	}
+	unweighted, failure := draws(ctx, e.situation(rand.New(rand.NewPCG(e.Seed, math.MaxUint64-1))))
+	if failure != nil || !unweighted.Beats(o.Sample) {
+		return o, cmp.Or(failure, err)
+	}
+	if o.Unweighted = unweighted; unweighted.Source == estimate.FromChains || err == nil && o.Verdict.Status == check.Converged {
+		return o, err
+	}
+	// What the checks found in the weights still decides the status, but is no longer worth a warning.
+	e.run.IsUnweighted = true
+	if err = e.judge(ctx); e.verdict.Status != check.Converged {
+		o.Verdict.Status, o.Verdict.Warnings = max(o.Verdict.Status, e.verdict.Status), e.verdict.Warnings
 	}
 	return o, err
 }

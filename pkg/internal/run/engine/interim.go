@@ -6,6 +6,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/internal/model/target"
 	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
+	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/run/ledger"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
@@ -29,7 +30,7 @@ func Interim(ctx context.Context, c Config) (Outcome, error) {
 		return Outcome{}, err
 	}
 	o, err := e.conclude(ctx)
-	if err != nil || o.Sample == nil || o.Sample.ESS >= usefulESS || o.Sample.IsEmulated() {
+	if err != nil || o.Sample == nil || o.Unweighted != nil || e.run.Stage() == stage.Linearising || o.Sample.ESS >= usefulESS || o.Sample.IsEmulated() {
 		return o, err
 	}
 	// The round that a cap would bring about now has the best map that these runs can give.

@@ -38,6 +38,7 @@ func (e *engine) plan(ctx context.Context) (*strategy.Plan, error) {
 			return plan, nil
 		}
 		if change == nil {
+			e.run.IsOutOfRuns = answer.Ending == stage.OutOfRuns
 			return nil, nil
 		}
 		// A check may have been waiting for a detour to end.

@@ -79,6 +79,10 @@ type Design struct {
 	Screen   *Screen           `json:"screen,omitempty"`
 	// Emulation, if set, offers an emulator's posterior as the result. The round's points test it.
 	Emulation *Emulation `json:"emulation,omitempty"`
+	// OffersMap offers the Map as the result instead. The round's points are drawn from it, and test it.
+	OffersMap bool `json:"offers_map,omitempty"`
+	// Linear describes the Jacobian that a round of probes was planned with.
+	Linear *Linear `json:"linear,omitempty"`
 	// Repeats are earlier points that end this round, to see if the model repeats itself.
 	Repeats []int `json:"repeats,omitempty"`
 
@@ -121,10 +125,32 @@ type Screen struct {
 	Candidates int `json:"candidates"`
 	// LogDensity has one row: the density with which each point was picked.
 	LogDensity kernel.Matrix `json:"log_density"`
+	// LogMass, if set, is the log of that density's integral, for Emulated points.
+	LogMass *float64 `json:"log_mass,omitempty"`
 	// Variance is the relative variance of that density's normalising constant.
 	Variance float64 `json:"variance"`
 	// Memory is the highest correlation of emulated points with the starts of their chains.
 	Memory float64 `json:"memory,omitempty"`
+	// RHat, if positive, is that of chains from dispersed starts on the same emulator.
+	RHat float64 `json:"r_hat,omitempty"`
+}
+
+// Linear is what a linear model of the predictions expected of a round.
+type Linear struct {
+	// Rank is the effective number of directions that the data inform.
+	Rank float64 `json:"rank"`
+	// Expected has the log-likelihoods of the round's last points, which are draws from its normal approximation.
+	Expected []float64 `json:"expected,omitempty"`
+	// Bend, if set, is how far from linear such draws showed the model to be in the round before.
+	Bend *float64 `json:"bend,omitempty"`
+}
+
+// Tests is the number of those draws.
+func (l *Linear) Tests() int {
+	if l == nil {
+		return 0
+	}
+	return len(l.Expected)
 }
 
 // Emulation is an emulator's posterior, as it was before the model ran at a round's points.

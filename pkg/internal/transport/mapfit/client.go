@@ -29,7 +29,7 @@ var (
 	appendJob = newJob("infer/layer", Append)
 
 	// Handlers do a Client's fits.
-	Handlers = []job.Handler{mixtureJob.Handler(), polishJob.Handler(), appendJob.Handler()}
+	Handlers = []job.Handler{mixtureJob.Handler(), polishJob.Handler(), appendJob.Handler(), lazyJob.Handler()}
 )
 
 func newJob[Spec any](kind string, fit func(Sample, Spec) (Fitted, error)) job.Job[Sample, Spec, Fitted] {

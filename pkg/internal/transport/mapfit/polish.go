@@ -66,7 +66,28 @@ func Polish(s Sample, family Family) (Fitted, error) {
 }
 
 // residual is one component's part of the target, pulled back to its reference.
-type residual struct{ training, heldOut layer.Data }
+type residual struct {
+	training, heldOut layer.Data
+	// within, if it has rows, holds the directions on which layers may act. The points are then plain draws of the target.
+	within kernel.Matrix
+}
+
+// sampled is the share of a layer's mass that is estimated on the points.
+func (r *residual) sampled() float64 {
+	if r.within.Rows > 0 {
+		return 0
+	}
+	return sampledMass
+}
+
+func (r *residual) directions(rank, passed int, alongAxes bool) [][]float64 {
+	if r.within.Rows == 0 {
+		return skewedDirections(r.training, sampledMass, rank, passed, alongAxes)
+	}
+	projected := r.training
+	projected.Points = kernel.Mul(kernel.FromRows(projected.Points), r.within.T()).AllRows()
+	return kernel.Orthonormal(kernel.Mul(kernel.FromRows(skewedDirections(projected, 0, rank, passed, alongAxes)), r.within)).AllRows()
+}
 
 func newResidual(s Sample, c cloud, share, logMixture []float64, m *layer.Map) *residual {
 	var r residual
@@ -98,25 +119,29 @@ func (r *residual) polish(family Family) (layers []layer.Layer, gain float64, st
 	dim := len(r.training.Points[0])
 	for misses := 0; len(layers) < family.Most && misses < mostMisses; {
 		opts := layer.SoSOptions{
-			Degree: family.Degree, Alpha: family.Alpha, SampledMass: sampledMass, Floor: 0.02, Penalty: 0.3,
+			Degree: family.Degree, Alpha: family.Alpha, SampledMass: r.sampled(), Floor: 0.02, Penalty: 0.3,
 			Solver: sdp.Options{Tolerance: 1e-2, MaxIterations: 80},
 		}
 		if family.Rank < dim {
-			opts.Directions = skewedDirections(r.training, family.Rank, misses/2, (len(layers)+misses)%2 == 0)
+			opts.Directions = r.directions(family.Rank, misses/2, (len(layers)+misses)%2 == 0)
 		}
-		candidate, report, err := layer.FitSoS(possibleFor(r.training, family.Alpha), opts)
+		data := possibleFor(r.training, family.Alpha)
+		if r.within.Rows > 0 {
+			data = layer.Data{Points: data.Points}
+		}
+		candidate, report, err := layer.FitSoS(data, opts)
 		if err != nil {
 			return nil, 0, "", err
 		}
 		status = report.Status
-		heldOut, earned := pullThrough(candidate, r.heldOut)
+		heldOut, earned := pullThrough(candidate, r.heldOut, r.sampled())
 		if !(earned > leastGain) || report.Status != sdp.Solved && !(report.Gap < usableGap) {
 			if misses++; opts.Directions == nil {
 				break
 			}
 			continue
 		}
-		r.training, _ = pullThrough(candidate, r.training)
+		r.training, _ = pullThrough(candidate, r.training, r.sampled())
 		r.heldOut, layers, gain, misses = heldOut, append(layers, candidate), gain+earned-leastGain, 0
 	}
 	return layers, gain, status, nil
@@ -136,7 +161,7 @@ func possibleFor(data layer.Data, alpha float64) layer.Data {
 
 // pullThrough returns the data behind a layer, and by how much the layer lowers
 // their Kullback–Leibler divergence from the reference.
-func pullThrough(l layer.Layer, data layer.Data) (pulled layer.Data, gain float64) {
+func pullThrough(l layer.Layer, data layer.Data, sampledMass float64) (pulled layer.Data, gain float64) {
 	points, logDensity := proposal.Transport(proposal.MapOf(l.Dim(), l).Pullback, data.Points)
 	for i, xi := range points {
 		logDensity[i] += proposal.LogReference(xi) - proposal.LogReference(data.Points[i])
@@ -158,7 +183,7 @@ func targetWeights(data layer.Data) []float64 {
 // skewedDirections returns the axes, or else the directions, that carry most of
 // the difference between the target's and the reference's second to fourth moments.
 // It passes over so many half sets of the leading ones, which have been tried.
-func skewedDirections(data layer.Data, rank, passed int, alongAxes bool) [][]float64 {
+func skewedDirections(data layer.Data, sampledMass float64, rank, passed int, alongAxes bool) [][]float64 {
 	const mostAxes = 20
 	dim := len(data.Points[0])
 	excess := targetWeights(data)
