@@ -32,6 +32,8 @@ type trigger struct {
 	// firedAt is the time of the last event. crowded counts those in a row that came at almost the same.
 	firedAt float64
 	crowded int
+	// bounced says that the last event turned the solution back at the edge of its condition.
+	bounced bool
 }
 
 func (t *trigger) holdsAt(margin float64) bool { return margin > t.edge }
@@ -200,14 +202,15 @@ func (w *watcher) fire(clock float64) error {
 }
 
 func (w *watcher) apply(k int, clock float64) error {
-	const closeShare, mostCrowded = 1e-9, 8
+	// Bounces must be given up while they are still far higher than rounding errors.
+	const closeShare, mostCrowded, shortestBounce = 1e-8, 8, 1e-6
 	s, t := w.s, &w.triggers[k]
 	now := s.time(clock)
 	if t.crowded++; now-t.firedAt > closeShare*s.span {
 		t.crowded = 0
 	}
 	switch w.count++; {
-	case t.crowded >= mostCrowded:
+	case t.crowded >= mostCrowded, t.bounced && now-t.firedAt < shortestBounce*s.span:
 		return fmt.Errorf("the condition %s turns true without end at t = %.6g", w.Names[k], now)
 	case w.count > MaxEvents:
 		return fmt.Errorf("the events pass their limit of %d at t = %.6g, where %s turns true again", MaxEvents, now, w.Names[k])
@@ -217,11 +220,11 @@ func (w *watcher) apply(k int, clock float64) error {
 		return fmt.Errorf("%s sets %s to %g at t = %.6g", w.Names[k], s.system.Names[i], s.y[i], now)
 	}
 	s.tolerance.note(s.y)
-	s.echoes, t.due, t.firedAt = echoesOfJump, false, now
+	s.echoes, t.due, t.firedAt, t.bounced = echoesOfJump, false, now, false
 	if t.grazes {
 		w.Margins(w.margins, s.seen(now), s.y)
-		if margin := w.margins[k]; margin > 0 && margin <= t.margin && w.turnsBack(k, clock, margin) {
-			t.holds, t.edge = false, margin
+		if margin := w.margins[k]; margin > 0 && margin <= t.margin && w.turnsBack(k, clock) {
+			t.holds, t.edge, t.bounced = false, margin, true
 		}
 	}
 	t.grazes = false
@@ -229,16 +232,16 @@ func (w *watcher) apply(k int, clock float64) error {
 }
 
 // turnsBack reports whether the present slopes lower an event's margin.
-func (w *watcher) turnsBack(k int, clock, margin float64) bool {
+func (w *watcher) turnsBack(k int, clock float64) bool {
 	s := w.s
 	s.derive(w.slopes, clock, s.y)
-	for h := 1e-9 * s.span; h < s.span; h *= 1000 {
+	marginAfter := func(h float64) float64 {
 		for i, y := range s.y {
 			w.states[i] = y + h*w.slopes[i]
 		}
-		if w.Margins(w.margins, s.seen(s.time(clock)+h), w.states); w.margins[k] != margin {
-			return w.margins[k] < margin
-		}
+		w.Margins(w.margins, s.seen(s.time(clock)+h), w.states)
+		return w.margins[k]
 	}
-	return false
+	h := 1e-6 * s.span
+	return marginAfter(h) < marginAfter(-h)
 }
