@@ -3,6 +3,7 @@ package problem
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/knothe-maps/knothe/internal/expr"
@@ -47,6 +48,7 @@ func (l *loader) readDoseTable(f field) error {
 	if err != nil {
 		return err
 	}
+	l.noteMissingAmount(t)
 	routes, err := l.readRoutes(s.name, t.keys["lag"], t.keys["share"])
 	if err != nil {
 		return err
@@ -114,6 +116,25 @@ func (l *loader) readRouteTerm(state string, f field, byDefault float64) ([]expr
 	parsed.key += " of " + state
 	spec.routeTerms = append(spec.routeTerms, parsed)
 	return terms, nil
+}
+
+// noteMissingAmount remarks on a row that has a time and no amount, unless it serves another column, as in a table of both doses and data.
+func (l *loader) noteMissingAmount(t timeTable) {
+	group, err := t.Column(l.ode.groupColumn)
+	if err != nil {
+		group = -1
+	}
+	for column, name := range t.Names() {
+		if name != "" && column != t.time.index && column != t.value.index && column != group {
+			return
+		}
+	}
+	for row, amount := range t.value.values {
+		if math.IsNaN(amount) && !math.IsNaN(t.time.values[row]) {
+			l.notef("line %d of %s has a time but no amount, so no dose is given then; if that is meant, write 0", t.Line(row), t.Path())
+			return
+		}
+	}
 }
 
 // noteUndosed remarks on the groups that no table of doses mentions. They may be controls, or slips.

@@ -197,8 +197,8 @@ func TestASolveLeavesNothingBehind(t *testing.T) {
 func TestWhatHasNoEndFailsThePoint(t *testing.T) {
 	late := []float64{1, 200}
 	for reason, c := range map[string]course{
-		`"x < a" turns true without end at t = 19`:             {ball.initial, ball.equations, ball.rest, "x", late, nil},
-		`"x < 0" turns true without end at t = 19`:             {"x: 1, v: 0", "x: v, v: -2", "when: {x < 0: {v: -0.9*v}}", "x", late, nil},
+		`"x < a" turns true without end at t = 18.99`:          {ball.initial, ball.equations, ball.rest, "x", late, nil},
+		`"x < 0" turns true without end at t = 18.99`:          {"x: 1, v: 0", "x: v, v: -2", "when: {x < 0: {v: -0.9*v}}", "x", late, nil},
 		`turns true without end at t = 1`:                      {"x: 0, u: 1", "x: u, u: 0", "when: {x > 1: {u: -1}, x < 1: {u: 1}}", "x", late, nil},
 		`turns true without end at t = 2`:                      {"x: 0", "x: 1", "when: {x > 2: {x: -5}, x < -1: {x: 5}}", "x", late, nil},
 		`"x > 1" sets x to NaN`:                                {"x: 0", "x: 1", "when: {x > 1: {x: log(-x)}}", "x", late, nil},

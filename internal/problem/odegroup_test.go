@@ -18,6 +18,7 @@ func TestGroupsThatDoNotLineUpGetANote(t *testing.T) {
 		`and "Anna" on line 2 are solved as two groups`:          patients.with(t, "data.csv", "Anna,2", "an na,2").with(t, "problem.yaml", "    doses: {x: doses.csv}\n", ""),
 		`and "07" on line 2 are solved as two groups`:            patients.with(t, "data.csv", "Anna,1,3\nAnna", "07,1,3\n7"),
 		`if its column "patient" names the groups`:               patients.with(t, "doses.csv", "name", "patient"),
+		`has a time but no amount`:                               patients.with(t, "doses.csv", "Ben", "Anna,1,NA\nBen"),
 		`has rows for Bem, which is no group`:                    patients.with(t, "doses.csv", "Ben", "Bem"),
 	} {
 		if notes := strings.Join(f.load(t).Notes, "\n"); !strings.Contains(notes, want) {
