@@ -52,7 +52,7 @@ func parseWith(path string, data []byte, table *dataset) (*Problem, error) {
 	}
 	l := &loader{problem: &Problem{Path: path, Kind: "expression"}, root: root, names: newNames(), data: table, coordinates: map[string][]string{}}
 	for _, step := range []func() error{
-		l.declare, l.readModel, l.readParameters, l.readFormulas, l.readData, l.readSeries, l.readLikelihood, l.readCorrelation, l.readConstraints, l.readAxis, l.checkOrder,
+		l.declare, l.readModel, l.readParameters, l.readFormulas, l.readData, l.readSeries, l.readLikelihood, l.readCorrelation, l.readConstraints, l.readAxis, l.checkOrder, l.checkCovarianceLabels,
 		l.readSettings, l.readGuess, l.identify, l.readOutcomes,
 	} {
 		if err := step(); err != nil {
@@ -116,7 +116,7 @@ func (l *loader) readModel() (err error) {
 
 func (l *loader) readParameters() (err error) {
 	l.names.separateOutcomes()
-	l.problem.Parameters, err = l.names.parameters(priorFiles{covariance: matrixFile, points: l.pointsFile, learned: l.fitLearned})
+	l.problem.Parameters, err = l.names.parameters(priorFiles{covariance: priorCovariance, points: l.pointsFile, learned: l.fitLearned})
 	if err == nil {
 		l.problem.Parameters.coordinates = l.coordinates
 	}

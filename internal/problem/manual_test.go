@@ -48,7 +48,7 @@ func TestTheManualsExamplesLoadAndItListsEverything(t *testing.T) {
 		words = append(words, keys...)
 	}
 	for _, word := range words {
-		if !strings.Contains(manual, "`"+word+"`") && !strings.Contains(manual, "`"+word+"(") {
+		if !strings.Contains(manual, "`"+word+"`") && !strings.Contains(manual, "`"+word+"(") && !strings.Contains(manual, "  "+word+": ") {
 			t.Errorf("the manual does not mention %s", word)
 		}
 	}

@@ -3,6 +3,7 @@ package problem
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/knothe-maps/knothe/internal/expr"
 	"github.com/knothe-maps/knothe/internal/human"
@@ -65,6 +66,12 @@ func (l *loader) pointsFile(s *symbol, written string) ([][]float64, error) {
 	if l.coordinates[s.name] = points.Taken; len(points.Left) > 0 {
 		l.notef("the points of %s are placed by %s alone, without %s; a column that is called x, y or z always counts",
 			path, human.List(points.Taken), human.List(points.Left))
+	}
+	if points.Shuffled != "" {
+		l.notef("%s[1] lies at the first row of %s, and so on; the column %s numbers the points in another order, so sort by it if the model does", s.name, path, points.Shuffled)
+	}
+	if axes := strings.ToLower(strings.Join(points.Taken, "")); s.tree.Args[2].Kind == expr.List && strings.Trim(axes, "xyz") == "" && !slices.IsSorted([]byte(axes)) {
+		l.notef("the lengths of %s belong to %s, in that order, which is that of the columns of %s", s.name, human.List(points.Taken), path)
 	}
 	return points.Rows, nil
 }

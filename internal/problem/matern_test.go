@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -91,5 +92,17 @@ func TestTwoFieldsKeepTheirOwnAxes(t *testing.T) {
 	want := first.LogProb(x[1:26]) + second.LogProb(x[26:]) + logNormalDensity(math.Log(x[0]), math.Log(0.3), 0.5) - math.Log(x[0])
 	if got := p.LogProb(x); !(math.Abs(got-want) < 0.03) || len(p.CorrelatedBlocks()) != 2 {
 		t.Errorf("the log density is %g, want %g; the engine sees %d fields", got, want, len(p.CorrelatedBlocks()))
+	}
+}
+
+func TestPointsInAnUnexpectedOrderGetANote(t *testing.T) {
+	f := gridded(`matern(0, 2, [0.8, 0.1], 1.5, "points.csv")`)
+	for _, c := range [][3]string{{"id,x,y", "id,y,x", "belong to y, x, in that order"}, {"\n1,0,0\n2,", "\n2,0,0\n1,", "numbers the points in another order"}} {
+		if notes := strings.Join(f.with(t, "points.csv", c[0], c[1]).load(t).Notes, "\n"); !strings.Contains(notes, c[2]) {
+			t.Errorf("with %q: got %q", c[1], notes)
+		}
+	}
+	if notes := f.load(t).Notes; len(notes) != 1 || !strings.Contains(notes[0], "x, y alone, without id") {
+		t.Errorf("got %q", notes)
 	}
 }

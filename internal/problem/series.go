@@ -139,16 +139,28 @@ func firstDisorder(times []float64, rows []int, series partition) (first disorde
 	return first, found
 }
 
+// tiedRows are the observed ones, or all rows of a column that is only simulated.
+func (o *observation) tiedRows() []int {
+	if len(o.observed) > 0 {
+		return o.observed
+	}
+	rows := make([]int, len(o.column.values))
+	for row := range rows {
+		rows[row] = row
+	}
+	return rows
+}
+
 // separatingKey returns a value for "series" under which the times of a column's rows are in order, if there is one.
 func (all *observations) separatingKey(o *observation) string {
-	d, best, fewest := all.data, "", len(o.observed)/2+1
+	d, best, fewest := all.data, "", len(o.tiedRows())/2+1
 	for _, column := range all.otherColumns() {
 		if timeHeader.MatchString(d.Names()[column]) { // A year and a month are one time.
 			continue
 		}
 		columns := append(slices.Clone(d.series.columns), column)
 		parted := d.partitionBy(columns...)
-		if _, found := firstDisorder(d.axis.values, o.observed, parted); found || parted.count() >= fewest {
+		if _, found := firstDisorder(d.axis.values, o.tiedRows(), parted); found || parted.count() >= fewest {
 			continue
 		}
 		names := make([]string, len(columns))
@@ -173,7 +185,7 @@ func (l *loader) checkOrder() error {
 		if !o.has(ar1Name) {
 			continue
 		}
-		at, found := firstDisorder(d.axis.values, o.observed, d.series)
+		at, found := firstDisorder(d.axis.values, o.tiedRows(), d.series)
 		if !found {
 			all.noteLabels(l, o)
 			continue

@@ -29,6 +29,7 @@ func TestAR1IsRefusedWhereTheTimeStartsAgain(t *testing.T) {
 		"well,t,y\nA,1,1\nA,2,3\nB,1,-1\nB,2,0\n":                                          `refused: starts again at line 4|"series: well"`,
 		"well,t,y\nA,1,1\nB,1,3\nA,2,-1\nB,2,0\n":                                          `refused: repeats at line 3|"series: well"`,
 		"site no,Date,y\n1,2020-01-01,1\n1,2020-01-02,3\n2,2020-01-01,1\n2,2020-01-02,0\n": `refused: "series: "site no""`,
+		"well,t,y\nA,1,\nA,2,\nB,1,\nB,2,\n":                                               `refused: "series: well"`,
 		"t,y\n1,1\n3,3\n2,0\n":                                                             "refused: sort the rows",
 		"t,y\n1,1\n1,3\n2,0\n":                                                             "note: repeats at line 3",
 		"well,x,y\nA,1,1\nA,2,3\nB,1,-1\nB,2,0\n":                                          `note: "series: well"`,

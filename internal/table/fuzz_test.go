@@ -18,9 +18,17 @@ func FuzzTable(f *testing.F) {
 	b.row("Sheet1", "A2", 1, 2.5)
 	f.Add([]byte(b.data()))
 	f.Fuzz(func(t *testing.T, data []byte) {
+		if points, err := parsePoints("data.csv", data); err != nil {
+			outcome(t, 0, err)
+		} else if slices.ContainsFunc(points.Rows, func(p []float64) bool { return len(p) == 0 || len(p) != len(points.Taken) }) {
+			t.Errorf("the points are %v", points)
+		}
 		for _, read := range []func() (*Table, error){
 			func() (*Table, error) { return parse("data.csv", data, []string{"t", "y"}) },
-			func() (*Table, error) { return parseMatrix("data.csv", data) },
+			func() (*Table, error) {
+				matrix, _, err := parseMatrix("data.csv", data)
+				return matrix, err
+			},
 		} {
 			table, err := read()
 			if err != nil {

@@ -15,6 +15,8 @@ type Points struct {
 	Rows [][]float64
 	// Taken names the columns that are coordinates, and Left the others. A column with no name is like "column 2".
 	Taken, Left []string
+	// Shuffled names a column that numbers the points in another order than that of the rows, if there is one.
+	Shuffled string
 }
 
 // These match the keys of names.
@@ -39,9 +41,13 @@ func ReadPoints(path string) (Points, error) {
 	if err != nil {
 		return Points{}, err
 	}
+	return parsePoints(path, data)
+}
+
+func parsePoints(path string, data []byte) (Points, error) {
 	t, err := parse(path, data, []string{"x", "y", "z"})
 	if err != nil || slices.ContainsFunc(t.names, isValue) {
-		if t, err = parseMatrix(path, data); err != nil {
+		if t, _, err = parseMatrix(path, data); err != nil {
 			return Points{}, err
 		}
 	}
@@ -58,6 +64,9 @@ func ReadPoints(path string) (Points, error) {
 		name := cmp.Or(t.names[column], fmt.Sprint("column ", column+1))
 		at := slices.IndexFunc(chosen, func(c candidate) bool { return c.column == column })
 		if at < 0 {
+			if values, err := t.Numbers(column); err == nil && (candidate{values: values}).isCount() && !slices.IsSorted(values) {
+				p.Shuffled = name
+			}
 			p.Left = append(p.Left, name)
 			continue
 		}
