@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"time"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -43,6 +44,9 @@ func (b bench) atCap(ctx context.Context, c cases.Case, most int) error {
 	c.Options.MaxEvaluations, c.Options.Accuracy = most, b.accuracy
 	for k := range cmp.Or(b.seeds, 3) {
 		c.Options.Seed = uint64(b.firstSeed + k)
+		if b.verbosity >= 3 {
+			c.Options.Progress = showPlanning(time.Now())
+		}
 		t, err := count(ctx, c.Problem, c.Options, infer.Posterior)
 		if err != nil {
 			return fmt.Errorf("%s, seed %d: %w", c.Name, c.Options.Seed, err)

@@ -25,6 +25,7 @@ Suites:
   edits     what an earlier run saves after an edit
   fields    large problems, beside an ensemble smoother
   caps      large problems with a few hundred runs
+  calibrate random problems with known answers, under both goals
   modes     random mixtures, to see how often a mode is lost
   maps      what SoS layers add to a map, and how heavy its tails are
   ablate    what each device of the engine is worth
@@ -100,6 +101,8 @@ func run() (err error) {
 		return b.fields(ctx)
 	case "caps":
 		return b.caps(ctx)
+	case "calibrate":
+		return b.calibrate(ctx)
 	case "modes":
 		return b.modes(ctx)
 	case "ablate":

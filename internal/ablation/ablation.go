@@ -26,6 +26,7 @@ const (
 	EmulatedSearch     Device = "search on the emulator first"
 	MirroredStarts     Device = "starts across a prior's ends"
 	PeakStarts         Device = "starts at local maxima"
+	CoreProbes         Device = "probes of a mode's core"
 	StrayStarts        Device = "starts at heavy draws"
 	Ceiling            Device = "capped likelihood"
 	Particles          Device = "particles on the model"

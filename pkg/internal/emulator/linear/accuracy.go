@@ -39,13 +39,17 @@ func (m *Model) Bias(ctx context.Context, h *history.History, groups [][]history
 	for _, row := range scores.Centre(scores.ColumnMeans()).AllRows() {
 		floats.AddScaled(variances, 1/float64(scores.Rows-1), squared(m.scores(row)))
 	}
-	var worst float64
+	var ratios []float64
 	for k, variance := range variances {
 		if variance > 0 {
-			worst = max(worst, squares[k]/count/variance)
+			ratios = append(ratios, squares[k]/count/variance)
 		}
 	}
-	return safety * math.Sqrt(worst), nil
+	if slices.Sort(ratios); len(ratios) == 0 {
+		return math.NaN(), nil
+	}
+	// The very highest of so many is mostly the noise of a few dozen runs.
+	return safety * math.Sqrt(ratios[len(ratios)*49/50]), nil
 }
 
 // scores turns a change of the normal coordinates, in place, into that of each parameter's own normal score.

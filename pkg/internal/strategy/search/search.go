@@ -45,6 +45,9 @@ type Strategy struct {
 // State is the Strategy's.
 type State struct {
 	IsDone bool `json:"done,omitempty"`
+	// Core is the number of points that look for a peak within the draws, and HasHeardCore says that they are in.
+	Core         int  `json:"core,omitempty"`
+	HasHeardCore bool `json:"heard_core,omitempty"`
 	// Climbs are under way, and Asked is the number of points that each had in the last round.
 	Climbs []modes.Climb `json:"climbs,omitempty"`
 	Asked  []int         `json:"asked,omitempty"`
@@ -71,6 +74,12 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, state *Stat
 		state.Climbs = nil
 		plan, err := w.handOver()
 		return strategy.OutOfRuns().After(plan), err
+	}
+	if err == nil && !wasClimbing && s.Scope == Thorough {
+		if plan := w.askCore(ctx); plan != nil {
+			return strategy.Planned(plan), nil
+		}
+		err = w.hearCore()
 	}
 	if err == nil && !wasClimbing && s.Scope == Strays {
 		err = w.followStrays(ctx)
