@@ -10,6 +10,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/route"
 	"github.com/knothe-maps/knothe/pkg/internal/route/table"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/chains"
+	"github.com/knothe-maps/knothe/pkg/internal/strategy/hamiltonian"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/multistart"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy/simulate"
 	"github.com/knothe-maps/knothe/pkg/internal/transport/mapfit"
@@ -38,7 +39,7 @@ func automaticMethod(o Options, dim int, predicts bool) method {
 	}
 	return method{
 		bridge: target.Tempering{}, route: table.Posterior(dim, predicts, o.Guess), isAutomatic: true,
-		checks: checksWith(o, advice, check.Support, check.MissedMass, check.Mixing, table.SearchedForModes, table.SearchedForFits,
+		checks: checksWith(o, advice, check.Support, check.MissedMass, check.Mixing, hamiltonian.Audited, table.SearchedForModes, table.SearchedForFits,
 			multistart.BestFit, chains.Drift, check.SmallSearch, check.Bounds),
 	}
 }

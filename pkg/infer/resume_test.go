@@ -128,6 +128,7 @@ func TestAStoreOfAnotherProblemIsRefused(t *testing.T) {
 
 func TestStoredRunsOfEveryVersionOpenWholeAndGoOn(t *testing.T) {
 	line, space := conjugate{dim: 1, noise: 0.3}, conjugate{dim: 4, noise: 0.3}
+	wide := conjugate{dim: 130, noise: 3}
 	for dir, sample := range map[string]struct {
 		truth   conjugate
 		problem infer.Problem
@@ -139,6 +140,8 @@ func TestStoredRunsOfEveryVersionOpenWholeAndGoOn(t *testing.T) {
 		"v1/sketch":    {space, space.plain(), infer.Options{Seed: 1, MaxEvaluations: 1800}, "final"},
 		"v1/particles": {space, space.rough(), infer.Options{Seed: 1, MaxEvaluations: 2600, Batch: 4, ESS: 200}, "particles"},
 		"v2/plain":     {space, space.plain(), infer.Options{Seed: 1, MaxEvaluations: 1200}, "final"},
+		"v3/plain":     {space, space.plain(), infer.Options{Seed: 1, MaxEvaluations: 600}, "final"},
+		"v3/large":     {wide, wide.predicting(), infer.Options{Seed: 1, MaxEvaluations: 90, ESS: 200}, "linearise"},
 		"v2/surrogate": {line, line.predicting(), infer.Options{Seed: 1, MaxEvaluations: 400}, "final"},
 	} {
 		t.Run(dir, func(t *testing.T) {
@@ -155,7 +158,7 @@ func TestStoredRunsOfEveryVersionOpenWholeAndGoOn(t *testing.T) {
 			counted, calls := counting(sample.problem)
 			opened := must(infer.Posterior(t.Context(), counted, options))
 			// The first release's cap left out the repeats.
-			repeats := map[string]int{"v2/plain": 6, "v2/surrogate": 4}[dir]
+			repeats := map[string]int{"v2/plain": 6, "v2/surrogate": 4, "v3/plain": 4}[dir]
 			if len(opened.Points)+repeats != options.MaxEvaluations || calls.Load() > 0 || !usedPhase(opened, sample.phase) {
 				t.Errorf("%d points, with %d new evaluations, in the rounds %+v", len(opened.Points), calls.Load(), opened.Rounds)
 			}

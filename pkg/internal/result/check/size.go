@@ -3,10 +3,8 @@ package check
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
-	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 )
 
 func (r Run) enough() float64 {
@@ -18,29 +16,6 @@ func (r Run) enough() float64 {
 
 func (r Run) hasEnough() bool {
 	return r.Sample != nil && r.Sample.Spent > 0 && !r.LastSampled().Rushed && r.Sample.ESS >= r.enough()
-}
-
-// IsFrugal says that runs are too few for weighted draws to be the aim: the goal is an accuracy, or the cap is too low for the ESS.
-func (r Run) IsFrugal() bool {
-	return r.Wanted.Accuracy > 0 && !r.hasGainedMode() && !r.hasProvedHard() || r.Wanted.MaxEvaluations < r.leastForESS()
-}
-
-func (r Run) leastForESS() int {
-	const runsPerParameter = 100
-	return r.Wanted.ESS + runsPerParameter*r.Dim
-}
-
-// hasProvedHard says that a run without predictions has too many parameters for a few hundred log-likelihoods to show
-// their shape, or has spent twice what a smooth problem takes with no draws to show.
-func (r Run) hasProvedHard() bool {
-	const mostDim, smoothRuns, soundEfficiency = 4, 600, 0.3
-	isOverdue := float64(r.Calls) > 2*smoothRuns*r.Wanted.Strictness() && (r.Sample == nil || r.Sample.Efficiency < soundEfficiency)
-	return r.Observe == nil && (r.Dim > mostDim || isOverdue)
-}
-
-// hasGainedMode says that a search has found one, and drawn from it. A test of a few dozen runs could not weigh it.
-func (r Run) hasGainedMode() bool {
-	return slices.ContainsFunc(r.Rounds, func(past *history.Round) bool { return past.NewMode })
 }
 
 // SampleSize asks for the ESS.
@@ -71,7 +46,7 @@ func (g Goal) Given(s *estimate.Sample) Goal {
 	if g.Accuracy == 0 {
 		return g
 	}
-	if g.isEmulated = s != nil && (s.MapAccuracy <= g.Accuracy || s.Emulation != nil && s.Emulation.Accuracy <= g.Accuracy); g.isEmulated {
+	if g.isEmulated = s != nil && (s.UnweightedAccuracy <= g.Accuracy || s.Emulation != nil && s.Emulation.Accuracy <= g.Accuracy); g.isEmulated {
 		g.ESS = max(1, int(s.ESS))
 		return g
 	}
@@ -83,7 +58,7 @@ func (g Goal) Given(s *estimate.Sample) Goal {
 	return g
 }
 
-// Strictness is how many times tighter the accuracy is than 0.1, for which frugal sizes are made, and at least 1.
+// Strictness is how many times tighter the accuracy is than 0.1, for which small rounds are sized, and at least 1.
 func (g Goal) Strictness() float64 {
 	const usualAccuracy, most = 0.1, 100
 	return min(max(1, usualAccuracy/g.Accuracy), most)

@@ -16,7 +16,7 @@ import (
 // HeavyTail finds weights whose tail is too heavy to trust. Its shape means
 // nothing when even the largest weight is close to the usual one.
 var HeavyTail = Check{Name: "heavy tail", Judge: func(r Run) *Finding {
-	if !r.hasWeights() {
+	if !r.restsOnWeights() {
 		return nil
 	}
 	s := r.Sample
@@ -30,20 +30,36 @@ var HeavyTail = Check{Name: "heavy tail", Judge: func(r Run) *Finding {
 			"Run again with a higher ess, or give narrower priors.", s.ParetoK, limit)}
 }}
 
-// Spread finds a standard deviation that rests on a few heavy draws in a long
-// tail, which the ESS alone does not show.
+// Spread finds a standard deviation that rests on a few heavy draws in a long tail, which the ESS alone does not show.
+// More draws mend that in the normal coordinates. A parameter may have a longer tail than those, as under a log-normal
+// prior, and users read that one.
 var Spread = Check{Name: "spread", Judge: func(r Run) *Finding {
-	if !r.hasWeights() {
+	const largeError = 0.2
+	if !r.restsOnWeights() {
 		return nil
 	}
+	finding := func(name string, relativeError float64) *Finding {
+		return &Finding{Because: "the spread of " + name + " rests on a few draws", Warning: fmt.Sprintf(
+			"The spread of %s rests on a few draws in a long tail, so its standard deviation may be off by %.0f%% or more. "+
+				"Prefer its quantiles, or run again with a higher ess.", name, 100*relativeError)}
+	}
 	// A normal posterior's has a relative error of 0.7/√ESS.
-	limit := 2.3 / math.Sqrt(min(r.Sample.ESS, usualESS))
-	w := weights.Normalize(r.Sample.LogWeights)
+	limit, w := 2.3/math.Sqrt(min(r.Sample.ESS, usualESS)), weights.Normalize(r.Sample.LogWeights)
 	for k, name := range r.Prior.Names() {
 		if e := errorOfSpread(list.Map(r.Sample.Points, func(p history.Point) float64 { return p.Z[k] }), w); e > limit {
-			return &Finding{Patience: usualPatience, Because: "the spread of " + name + " rests on a few draws", Warning: fmt.Sprintf(
-				"The spread of %s rests on a few draws in a long tail, so its standard deviation may be off by %.0f%% or more. "+
-					"Prefer its quantiles, or run again with a higher ess.", name, 100*e)}
+			f := finding(name, e)
+			if f.Patience = usualPatience; e > max(largeError, 2*limit) {
+				f.Status = Unreliable
+			}
+			return f
+		}
+	}
+	for k, name := range r.Prior.Names() {
+		if !r.IsEnding {
+			break
+		}
+		if e := errorOfSpread(list.Map(r.Sample.Points, func(p history.Point) float64 { return p.X[k] }), w); e > max(largeError, 2*limit) {
+			return finding(name, e)
 		}
 	}
 	return nil
@@ -58,4 +74,9 @@ func errorOfSpread(values, w []float64) float64 {
 		squares += influence * influence
 	}
 	return math.Sqrt(squares)
+}
+
+// restsOnWeights is false for draws from a network or a normal approximation that are confirmed as they are.
+func (r Run) restsOnWeights() bool {
+	return r.hasWeights() && (r.HasWeightedGoal() || !r.Sample.IsEmulated())
 }

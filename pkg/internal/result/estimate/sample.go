@@ -8,6 +8,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
+	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 )
 
@@ -31,14 +32,14 @@ type Sample struct {
 	IsJoined bool
 	// Emulation, if set, may stand in for the points.
 	Emulation *Emulation
-	// MapAccuracy is that of draws from a map that the last round offers. It is infinite if there is none.
-	MapAccuracy float64
+	// UnweightedAccuracy is that of an emulator's draws as they are. It is infinite unless the last rounds confirm them.
+	UnweightedAccuracy float64
 	// logEvidence and its error are set if the draws are emulated.
 	logEvidence, logEvidenceSE float64
 }
 
 func sampleOf(h *history.History, members []*history.Round) *Sample {
-	s := &Sample{Members: members, Points: history.PointsOf(members), MapAccuracy: math.Inf(1)}
+	s := &Sample{Members: members, Points: history.PointsOf(members), UnweightedAccuracy: math.Inf(1)}
 	if s.IsEmulated() {
 		s.logEvidence, s.logEvidenceSE = evidenceOf(h, members)
 	}
@@ -94,7 +95,9 @@ func gatherEmulated(h *history.History, finals []*history.Round) *Sample {
 	}
 	s := sampleOf(h, finals[first:])
 	s.Efficiency, s.Finals, s.Spent = worth[len(finals)-1], finals, len(history.PointsOf(finals))
-	s.MapAccuracy = mapAccuracy(h, finals[len(finals)-1])
+	if h.LastSampled().Stage != stage.WeightedEnsemble {
+		s.UnweightedAccuracy = unweightedAccuracy(h)
+	}
 	return s
 }
 

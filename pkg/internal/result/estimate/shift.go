@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
-	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 )
 
@@ -23,66 +22,96 @@ func MostDraws(n, dim int) int {
 // SamplingError is the accuracy of so many independent draws.
 func SamplingError(draws int) float64 { return 1.96 / math.Sqrt(float64(draws)) }
 
-// Shift bounds how far weights would move the worst parameter's mean from that of a round's draws as they are, in its standard
-// deviations. To first order that is its covariance with the log weights. It is infinite if the round cannot tell.
-func Shift(h *history.History, r *history.Round) float64 {
+// Tested is the draws of some rounds from emulators, as they are. Their weights serve only to bound the emulators' error.
+type Tested struct {
+	Points []history.Point
+	// Shift bounds how far the weights would move a mean, in standard deviations. It is infinite if the draws cannot tell.
+	Shift float64
+	// Scatter is the standard deviation of the log weights.
+	Scatter float64
+}
+
+// mostScatter is that up to which a first-order Shift can confirm a result.
+const mostScatter = 2.5
+
+// LatestRounds returns those that count for a test: the last, and the final ones of the same stage in the later
+// three fifths of the run. That is settled before any of their weights is known.
+func LatestRounds(h *history.History) []*history.Round {
+	last := h.LastSampled()
+	return list.Filter(h.Sampled(), func(r *history.Round) bool {
+		return r == last || !last.OffersMap && r.Stage == last.Stage && r.Phase == history.Final && 5*r.Points[0].Index >= 2*len(h.Points)
+	})
+}
+
+// Test bounds each shift to first order, at which it is the covariance with the log weights.
+func Test(h *history.History, rounds []*history.Round) Tested {
 	const mostLost = 0.02
-	all := list.Filter(r.Points, history.Point.IsDraw)
-	draws := list.Filter(all, history.Point.IsPossible)
-	lost := float64(list.Count(all, func(p history.Point) bool { return !p.IsPossible() && p.Failure == "" }))
-	if len(draws) < leastForErrors || lost > mostLost*float64(len(all)) {
-		return math.Inf(1)
+	t, lost := Tested{Shift: math.Inf(1), Scatter: math.Inf(1)}, 0
+	var logWeights []float64
+	for _, r := range rounds {
+		all := list.Filter(r.Points, history.Point.IsDraw)
+		draws := list.Filter(all, history.Point.IsPossible)
+		own := h.LogWeights(r.Aim, draws)
+		floats.AddConst(-stat.Mean(own, nil), own)
+		t.Points, logWeights = append(t.Points, draws...), append(logWeights, own...)
+		lost += list.Count(all, func(p history.Point) bool { return !p.IsPossible() && p.Failure == "" })
 	}
-	logWeights, n := h.LogWeights(r.Aim, draws), float64(len(draws))
-	mean, scatter := stat.MeanStdDev(logWeights, nil)
-	floats.AddConst(-mean, logWeights)
-	var largest float64
-	values := make([]float64, len(draws))
-	for k := range h.Dim {
-		for i, p := range draws {
+	if len(t.Points) < leastForErrors || float64(lost) > mostLost*float64(len(t.Points)) {
+		return t
+	}
+	t.Scatter = stat.StdDev(logWeights, nil)
+	// A standard deviation may be off by half as much again.
+	ofMeans := shiftOf(t.Points, logWeights, func(standard float64) float64 { return standard })
+	t.Shift = max(ofMeans, shiftOf(t.Points, logWeights, func(standard float64) float64 { return (standard*standard - 1) / 2 })/1.5)
+	return t
+}
+
+// shiftOf bounds the covariance of the centred log weights with a feature of any one standardised parameter. Each estimate
+// is noisy, but their mean square less that of the noise gives the true ones' spread far more closely.
+func shiftOf(points []history.Point, logWeights []float64, feature func(standard float64) float64) float64 {
+	n := float64(len(points))
+	values, terms := make([]float64, len(points)), make([]float64, len(points))
+	// products has that of each point's features with the next one's, which shows how many parameters are independent.
+	products := make([]float64, len(points)-1)
+	var count, squares, noise, largest float64
+	for k := range points[0].X {
+		for i, p := range points {
 			values[i] = p.X[k]
 		}
-		if shift := math.Abs(floats.Dot(values, logWeights)) / (n - 1) / stat.StdDev(values, nil); shift > largest && !math.IsInf(shift, 1) {
-			largest = shift
-		}
-	}
-	// The largest of many estimates is some errors large by chance alone. Neighbours in a field share theirs, so not all count.
-	chance, standardError := math.Sqrt(2*math.Log(max(1, float64(h.Dim)/8))), scatter/math.Sqrt(n)
-	return max(0, largest-chance*standardError) + 2*standardError
-}
-
-// mapAccuracy is that of draws from the last round's map, which its points have tested.
-func mapAccuracy(h *history.History, last *history.Round) float64 {
-	// The test may have missed a share 1/n of the mass, a sd or two out.
-	unseen := 1.5 / float64(len(last.Points))
-	if !last.OffersMap {
-		return math.Inf(1)
-	}
-	return math.Hypot(Shift(h, last)+unseen, SamplingError(MostDraws(OfferedDraws, h.Dim)))
-}
-
-// evidenceOf joins the rounds whose density has a known mass, each by the inverse of its variance. It is NaN if their weights are too uneven to tell it.
-func evidenceOf(h *history.History, rounds []*history.Round) (estimate, se float64) {
-	var logMeans, precisions []float64
-	var ess float64
-	for _, r := range rounds {
-		if r.Screen.LogMass == nil {
+		mean, sd := stat.MeanStdDev(values, nil)
+		if !(sd > 0) || math.IsInf(sd, 1) {
 			continue
 		}
-		logWeights := list.Map(list.Filter(r.Points, history.Point.IsDraw), func(p history.Point) float64 {
-			return h.LogResult(p) - r.Screen.LogDensity.At(0, p.Row) + *r.Screen.LogMass
-		})
-		if own := weights.ESS(logWeights); own > 0 {
-			ess += own
-			logMeans, precisions = append(logMeans, weights.LogMean(logWeights)), append(precisions, 1/(weights.RelativeVariance(logWeights)+r.Screen.Variance+1e-12))
+		for i, v := range values {
+			values[i] = feature((v - mean) / sd)
+		}
+		shift, variance := stat.MeanVariance(floats.MulTo(terms, values, logWeights), nil)
+		count, squares, noise, largest = count+1, squares+shift*shift, noise+variance/n, max(largest, math.Abs(shift)-4*math.Sqrt(variance/n))
+		for i := range products {
+			products[i] += terms[i] * terms[i+1]
 		}
 	}
-	if ess < leastForErrors {
-		return math.NaN(), math.NaN()
+	if count == 0 {
+		return math.Inf(1)
 	}
-	total := floats.Sum(precisions)
-	for k, precision := range precisions {
-		logMeans[k] += math.Log(precision / total)
+	// That difference is the mean of such products over all pairs, a U-statistic.
+	standardError := math.Sqrt(2*floats.Dot(products, products)/(n-1)) / n / count
+	return max(largest, 1.96*math.Sqrt(max(0, squares-noise)/count+2*standardError))
+}
+
+// Accuracy is that of so many draws from the emulators. The test may have missed a share 1/n of the mass, a sd or two out.
+func (t Tested) Accuracy(draws int) float64 {
+	return math.Hypot(t.Shift+1.5/float64(len(t.Points)), SamplingError(draws))
+}
+
+// unweightedAccuracy is that of the draws which the last rounds can confirm: many from a map that they offer, or else their own.
+func unweightedAccuracy(h *history.History) float64 {
+	t := Test(h, LatestRounds(h))
+	switch {
+	case !(t.Scatter <= mostScatter):
+		return math.Inf(1)
+	case h.LastSampled().OffersMap:
+		return t.Accuracy(MostDraws(OfferedDraws, h.Dim))
 	}
-	return floats.LogSumExp(logMeans), 1 / math.Sqrt(total)
+	return t.Accuracy(len(t.Points))
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/pool"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
+	"github.com/knothe-maps/knothe/pkg/internal/sample/rhat"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 )
 
@@ -44,6 +45,8 @@ type State struct {
 	// Spreads has the chains' total variance in each cycle, for as long as they were spreading.
 	Spreads   []float64 `json:"spreads,omitempty"`
 	HasSpread bool      `json:"has_spread,omitempty"`
+	// Trace has where they stood in the latest cycles since then.
+	Trace [][]int `json:"trace,omitempty"`
 	// Misjudged are the points at which emulators erred most, the latest last.
 	Misjudged []int  `json:"misjudged,omitempty"`
 	Inputs    []int  `json:"inputs,omitempty"`
@@ -181,7 +184,19 @@ func (t turn) hear() (err error) {
 		t.Spreads = append(t.Spreads, t.spread())
 		t.HasSpread = hasStoppedGrowing(t.Spreads)
 	}
+	const mostTraced = 24
+	if t.HasSpread {
+		t.Trace = append(list.Last(t.Trace, mostTraced-1), t.Chains)
+	}
 	return nil
+}
+
+// rHat is that of the traced cycles, or 0 if they are too few. The chains began on all the fits, from dispersed starts.
+func (t turn) rHat() float64 {
+	if len(t.Trace) < rhat.LeastSteps || slices.ContainsFunc(t.Trace, func(points []int) bool { return len(points) != len(t.Chains) || !t.Holds(points) }) {
+		return 0
+	}
+	return rhat.Worst(len(t.Chains), len(t.Trace), t.Dim, func(chain, step, k int) float64 { return t.Points[t.Trace[step][chain]].Z[k] })
 }
 
 // noteMisjudged keeps the offers that were furthest from what was expected, and the heaviest final draws.

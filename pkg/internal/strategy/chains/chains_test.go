@@ -103,7 +103,8 @@ func TestDriftFindsWhatTheDrawsMiss(t *testing.T) {
 	for _, c := range []struct {
 		chains, draws *layer.Mixture
 		want          string
-	}{{both, both, ""}, {both, enginetest.Normal(1, 2, sd), "do not reach"}, {enginetest.Normal(1, 2, sd), both, "the means of x1"}} {
+	}{{both, both, ""}, {both, enginetest.Normal(1, 2, sd), "do not reach"}, {enginetest.Normal(1, 2, sd), both, "the means of x1"},
+		{enginetest.Normal(1, 1.98, sd/2), enginetest.Normal(1, 2, sd), "they spread 0."}} {
 		h := p.History(enginetest.Round{Phase: Name, Map: c.chains, Size: chains}, enginetest.Round{Map: c.draws, Size: 1000})
 		if h.States[Name], err = json.Marshal(State{Chains: order.Natural(chains)}); err != nil {
 			t.Fatal(err)

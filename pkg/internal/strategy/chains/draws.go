@@ -52,6 +52,7 @@ func (t turn) draw(ctx context.Context, e *emulator, all paths) (*strategy.Plan,
 	// The mean weight is taken over all of a round's points.
 	floats.AddConst(math.Log(float64(len(logDensity))/float64(len(plan.Normal))), logDensity)
 	logDensity = append(logDensity, slices.Repeat([]float64{math.Inf(1)}, len(plan.Normal)-len(logDensity))...)
+	plan.Screen.RHat = t.rHat()
 	plan.Screen.LogDensity = kernel.Wrap(1, len(logDensity), logDensity)
 	return plan, nil
 }

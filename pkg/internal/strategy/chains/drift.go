@@ -17,7 +17,7 @@ import (
 )
 
 // Drift compares the final draws with the chains, which need no proposal to be right. It
-// finds chains that stand where the draws do not reach, or that have another mean.
+// finds chains that stand where the draws do not reach, or that have another mean or spread.
 var Drift = check.Check{Name: "drift", Since: 2, Judge: func(r check.Run) *check.Finding {
 	if r.States[Name] == nil || r.Sample == nil || !r.IsEnding && r.Sample.ESS < float64(r.Wanted.ESS) {
 		return nil
@@ -54,6 +54,12 @@ func disagreement(r check.Run, chains []history.Point) string {
 		ownMean, ownVariance := stat.PopMeanVariance(list.Map(chains, along), nil)
 		if math.Abs(ownMean-mean) > mostErrors*math.Sqrt(max(variance, ownVariance)*(1/float64(len(chains))+1/r.Sample.ESS)) {
 			return fmt.Sprintf("the means of %s lie %.2g standard deviations apart", name, math.Abs(ownMean-mean)/math.Sqrt(max(variance, ownVariance)))
+		}
+		square := func(p history.Point) float64 { return (p.Z[k] - mean) * (p.Z[k] - mean) }
+		_, ofSquares := stat.PopMeanVariance(list.Map(r.Sample.Points, square), w)
+		ownSquare, ofOwnSquares := stat.PopMeanVariance(list.Map(chains, square), nil)
+		if math.Abs(ownSquare-variance) > mostErrors*math.Sqrt(max(ofSquares, ofOwnSquares)*(1/float64(len(chains))+1/r.Sample.ESS)) {
+			return fmt.Sprintf("they spread %.2g times as far in %s", math.Sqrt(ownSquare/variance), name)
 		}
 	}
 	return ""

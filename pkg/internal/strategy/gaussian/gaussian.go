@@ -74,8 +74,8 @@ func (s Strategy) Draws(ctx context.Context, seen strategy.Situation, state Stat
 		return s.Approximation(ctx, seen.History, len(seen.Rounds), nil, estimate.OfferedDraws, seen.Rand)
 	}
 	u, err := s.Approximation(ctx, seen.History, min(state.Rounds, last.Index), last.Points, max(estimate.OfferedDraws, seen.Wanted.ESS), seen.Rand)
-	if u != nil && seen.Sample != nil && !(u.Accuracy < seen.Sample.MapAccuracy && seen.Verdict.Status != check.Converged) {
-		u.Accuracy = seen.Sample.MapAccuracy
+	if u != nil && seen.Sample != nil && !(u.Accuracy < seen.Sample.UnweightedAccuracy && seen.Verdict.Status != check.Converged) {
+		u.Accuracy = seen.Sample.UnweightedAccuracy
 	}
 	return u, err
 }

@@ -10,16 +10,11 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
-
 	"github.com/knothe-maps/knothe/pkg/internal/emulator/neural"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
-	"github.com/knothe-maps/knothe/pkg/internal/result/check"
-	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
-	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
@@ -172,33 +167,6 @@ func (r round) plan(ctx context.Context, tuning *neural.Tuning) (*strategy.Plan,
 	return &strategy.Plan{Design: d, Normal: normal}, err
 }
 
-// needsAudit holds for a round that may well end the run, unless an earlier one that still counts has passed.
-func (r round) needsAudit(size int) bool {
-	const usefulESS = 20
-	s := r.Sample
-	if s == nil || slices.ContainsFunc(s.Members, func(m *history.Round) bool {
-		return m.Stage == stage.Network && m.Screen.LogMass != nil && m.Screen.RHat < check.MostRHat && m.Efficiency*float64(len(m.Points)) > usefulESS
-	}) {
-		return false
-	}
-	expected := s.Efficiency * float64(size)
-	return expected > usefulESS/2 && (s.ESS+2*expected > 0.7*float64(r.Wanted.ESS) || size+4 >= r.Room())
-}
-
-// audit measures what the round's own chains cannot: the emulator's mass, and whether chains from elsewhere agree with them.
-func (r round) audit(ctx context.Context, chains *neural.Chains, tuning neural.Tuning, screen *history.Screen) error {
-	logMass, variance, err := chains.LogMass(ctx, r.Maps.Fitter, tuning, r.Rand)
-	if err != nil {
-		return err
-	}
-	screen.LogMass, screen.Variance = &logMass, variance
-	// The runs of the whole way from the prior are as dispersed as the emulator knows.
-	sampled := list.Filter(history.PointsOf(r.Sampled()), history.Point.IsPossible)
-	starts := slices.Concat(list.Thin(list.First(sampled, len(sampled)/4+1), neural.MixingChains/2), list.Thin(sampled, neural.MixingChains/2))
-	screen.RHat, err = chains.RHat(ctx, r.Maps.Fitter, r.History, starts, tuning, r.Rand)
-	return err
-}
-
 func (r round) move(ctx context.Context, n int, beta float64, sweeps int, tuning *neural.Tuning) (*neural.Chains, error) {
 	picked := list.Pick(r.starts, weights.Resample(slices.Repeat([]float64{1}, len(r.starts)), n, r.Rand))
 	list.Shuffle(picked, r.Rand)
@@ -209,34 +177,4 @@ func (r round) move(ctx context.Context, n int, beta float64, sweeps int, tuning
 // isSettled says that the chains are where they were when so many points were known.
 func (r round) isSettled(usable []history.Point, known int) bool {
 	return known > 0 && len(r.InPhase(history.Final)) > 1 && slices.Max(history.Values(list.First(usable, known))) > r.Best().LogLikelihood-r.depth(0.5)
-}
-
-// Draws implements strategy.Drawer with the last round's as they are.
-func (*Strategy) Draws(_ context.Context, seen strategy.Situation, _ State) (*estimate.Unweighted, error) {
-	last := seen.LastSampled()
-	draws := list.Filter(last.Points, func(p history.Point) bool { return p.IsDraw() && p.IsPossible() })
-	if last.Origin != history.Emulated || len(draws) < leastPoints/2 {
-		return nil, nil
-	}
-	return &estimate.Unweighted{
-		Source: estimate.FromEmulator, Points: draws, Accuracy: math.Hypot(shiftOf(seen, last, draws), estimate.SamplingError(len(draws))),
-		Warning: "The weights were too uneven to use, so the draws are those of a neural emulator's posterior, and are not weighed.",
-	}, nil
-}
-
-// shiftOf is estimate.Shift while that is small enough for its first order to hold. Beyond, the means' last change says more of where they are going.
-func shiftOf(seen strategy.Situation, last *history.Round, draws []history.Point) float64 {
-	const firstOrder = 1
-	shift, rounds := estimate.Shift(seen.History, last), list.Last(seen.Sampled(), 2)
-	if shift < firstOrder || len(rounds) < 2 {
-		return shift
-	}
-	var change float64
-	for k := range seen.Dim {
-		along := func(p history.Point) float64 { return p.X[k] }
-		if mean, sd := stat.MeanStdDev(list.Map(draws, along), nil); sd > 0 {
-			change = max(change, math.Abs(stat.Mean(list.Map(rounds[0].Points, along), nil)-mean)/sd)
-		}
-	}
-	return min(shift, firstOrder+change)
 }
