@@ -33,6 +33,7 @@ func TestEachInstructionReadsWhatTheManualSays(t *testing.T) {
 		"l2 !A!":                   "9\r\n  1.5\r\n",
 		"~x=~ ~y=~ !a!":            "x=9\nx=9 y=1.5",
 		"l1 w w !a!":               "  9  1.5",
+		"l1 w !a!":                 "(1,12,3) 1.5",
 		"l1 t3 !a!":                "9991.5",
 		"l1 [a]2:4":                "91.59",
 		"l1 (a)4:5":                "9 1.5000",
