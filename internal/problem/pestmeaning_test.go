@@ -206,6 +206,7 @@ func TestOptionsAreUsedHarmlessOrRefused(t *testing.T) {
 		`is "b" here, but "a" on line 13`:                             {"++parcov(a)\n++parcov_filename(b)"},
 		`lacks the adjustable parameter "s"`:                          {"++parcov(a.unc)", "a.unc", "START STANDARD_DEVIATION\nk 1\nEND STANDARD_DEVIATION"},
 		`lacks the observation "+h"`:                                  {"++ies_obs_en(a.csv)", "a.csv", "real_name,-5m\n0,1\n1,2"},
+		"a row of totals":                                             {"++ies_par_en(a.csv)", "a.csv", "real_name,k,s\n0,1,1\n1,2,2\nTotal,3,3"},
 		"are all the same":                                            {"++ies_par_en(a.csv)", "a.csv", "real_name,k,s\n0,1,1\n1,1,1"},
 		`p.csv:2: "k" needs bounds`:                                   {"", "p.csv", "parnme,partrans,parval1,parlbnd,parubnd\nk,none,10,0,1"},
 		"o.csv:2: drop_violations is not supported":                   {"", "o.csv", "obsnme,obsval,weight,obgnme,drop_violations\n+h,1,1,less,True"},

@@ -22,6 +22,8 @@ func (m *Matrix) Draws(names []string, isLog func(k int) bool) ([][]float64, err
 		return nil, err
 	case m.parts != nil:
 		return nil, m.errorf("an uncertainty file is no ensemble")
+	case slices.Contains(m.Rows, "total") || slices.Contains(m.Rows, "sum"):
+		return nil, m.errorf("a row of totals would count as a realisation; remove it")
 	case len(m.Rows) < 2:
 		return nil, m.errorf("an ensemble needs two realisations or more to have a spread, but this has %d", len(m.Rows))
 	case len(m.Rows)*min(len(names), len(places)) > mostNumbers:

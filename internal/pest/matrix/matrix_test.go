@@ -164,7 +164,7 @@ func TestEveryFormGivesTheSameEnsemble(t *testing.T) {
 	old, coordinates, dense := binaryForms([]string{"0", "1", "base"}, []string{"K", "s"}, mat.NewDense(3, 2, []float64{1, 0, 10, -2, 100, 5}))
 	files := map[string]string{
 		"old.jcb": old, "new.jcb": coordinates, "dense.bin": dense,
-		"rows.csv": "real_name,s,K,\n0,0,1,\n1,-2,10,\nbase,5,1e2,\n", "columns.csv": "var_name,0,1,base\nk,1,10,100\ns,0,-2,5\n",
+		"rows.csv": "real_name,s,K,\n0,0,1,\n1,-2,10,\nbase,5,1e2,\n", "columns.csv": "var_name;0;1;base\nk;1;10;100\n;;;\ns;0;-2;5\n",
 	}
 	for name := range files {
 		m, err := readAmong(t, name, files)

@@ -2,11 +2,13 @@ package matrix
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/csv"
 	"errors"
 	"io"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -134,7 +136,13 @@ func (l *lines) readNames(count int) (names []string, heading string, err error)
 
 // readCSV takes the rows' names from the first column.
 func readCSV(path string, in io.Reader) (*Matrix, error) {
-	m, reader := &Matrix{Path: path}, csv.NewReader(decoded(in))
+	text := bufio.NewReader(decoded(in))
+	m, reader := &Matrix{Path: path}, csv.NewReader(text)
+	// A spreadsheet may have saved it with another separator.
+	start, _ := text.Peek(text.Size())
+	if at := bytes.IndexAny(start, ",;\t"); at >= 0 {
+		reader.Comma = rune(start[at])
+	}
 	reader.ReuseRecord, reader.LazyQuotes, reader.FieldsPerRecord = true, true, -1
 	var rows sparseRows
 	var values []float64
@@ -150,7 +158,7 @@ func readCSV(path string, in io.Reader) (*Matrix, error) {
 		}
 		line, _ := reader.FieldPos(0)
 		switch {
-		case len(cells) == 1 && strings.TrimSpace(cells[0]) == "":
+		case !slices.ContainsFunc(cells, func(cell string) bool { return strings.TrimSpace(cell) != "" }):
 			continue
 		case values == nil:
 			for _, cell := range cells[1:] {
@@ -171,7 +179,7 @@ func readCSV(path string, in io.Reader) (*Matrix, error) {
 		m.Rows = append(m.Rows, nameOf(cells[0]))
 	}
 	if len(m.Rows) == 0 || len(m.Columns) == 0 {
-		return nil, m.errorf("the file needs a header of names, and rows that each start with a name, all parted by commas")
+		return nil, m.errorf("the file needs a header of names, and rows that each start with a name")
 	}
 	m.entries = rows.entries
 	return m, nil

@@ -70,10 +70,11 @@ func (u *uncertainty) readDeviations() error {
 	var names []string
 	for multiplier := 1.0; ; {
 		key, value := u.nextPair()
-		if key == "end" {
+		switch key {
+		case "end":
 			u.add(&Matrix{Path: u.path, Rows: names, entries: variances.entries}, names, 1)
 			return nil
-		} else if key == "" {
+		case "":
 			return u.errorf("the file ends before END STANDARD_DEVIATION")
 		}
 		switch sd, err := u.amount(key, value); {
