@@ -124,7 +124,8 @@ class _Files:
     def save_function(self, function: Callable[..., Any]) -> dict[str, object]:
         saved = _function.save(function)
         stem = f"function_{saved.digest[:16]}"
-        self._keep(stem + ".pickle", saved.pickled)
+        # The same function may have gained an import of a submodule, which its digest leaves out.
+        _write(self._out / "inputs" / (stem + ".pickle"), saved.pickled)
         modules = [name for name in saved.modules if all(map(str.isidentifier, name.split(".")))]
         imports = "".join(f"    import {name}\n" for name in modules)
         loader = self._keep(stem + ".py", LOADER.format(imports=imports).encode())
