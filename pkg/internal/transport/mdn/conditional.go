@@ -9,7 +9,7 @@ import (
 // Conditional is the density of one coordinate given all before it: the average
 // of its experts' densities. It is safe for concurrent use.
 type Conditional struct {
-	experts  []Expert
+	experts []Expert
 	// networks has nil for a linear expert.
 	networks []perceptron.Double
 }
