@@ -8,13 +8,15 @@ import (
 	"strconv"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/knothe-maps/knothe/bench/pool/uneven"
 )
 
 // usual is the model of the measurement of a slow host.
 var usual = uneven.Model{Median: 200 * time.Millisecond, Sigma: 1}
 
-var bothWays = []string{"--eager=true", "--eager=false"}
+var bothWays = []string{"--eager=false", "--eager=true"}
 
 func (b bench) problem(m uneven.Model, settings string) string {
 	return fmt.Sprintf("%smodel:\n  command: [%q, -median=%v, -sigma=%v, -two-modes=%v]\nsettings: %s\n",
@@ -29,30 +31,34 @@ type pool struct {
 }
 
 func measureBusy(ctx context.Context, b bench) error {
-	p := pool{32, uneven.Model{Median: time.Second, Sigma: 1}, "{}"}
+	p := pool{32, uneven.Model{Median: 4 * time.Second, Sigma: 1}, "{}"}
 	return b.measurePool(ctx, p, b.problem(p.model, p.settings))
 }
 
 func measureLarge(ctx context.Context, b bench) error {
-	p := pool{256, uneven.Model{Median: 2 * time.Second, Sigma: 1}, "{batch: 1024, ess: 20000}"}
+	p := pool{256, uneven.Model{Median: 5 * time.Second, Sigma: 1}, "{batch: 1024, ess: 20000}"}
 	return b.measurePool(ctx, p, b.problem(p.model, p.settings))
 }
 
 func (b bench) measurePool(ctx context.Context, p pool, problem string) error {
 	fmt.Printf("Whole runs with lognormal run times\n%6s %7s  %-26s %-14s %12s %8s %10s %6s\n", "slots", "median", "settings", "", "evaluations", "seconds", "processor", "busy")
+	// The runs mostly sleep, so they can share the host.
+	var runs errgroup.Group
 	for _, way := range bothWays {
-		r, err := b.coordinate(ctx, problem, "--slots", strconv.Itoa(p.slots), way)
-		if err != nil {
+		runs.Go(func() error {
+			r, err := b.coordinate(ctx, problem, "--slots", strconv.Itoa(p.slots), way)
+			if err != nil {
+				return err
+			}
+			busy, err := r.busy(p.model, p.slots)
+			if err == nil {
+				fmt.Printf("%6d %7v  %-26s %-14s %12d %8.1f %10.1f %5.1f%%\n",
+					p.slots, p.model.Median, p.settings, way, r.evaluations, r.elapsed.Seconds(), processorTime(r.state).Seconds(), 100*busy)
+			}
 			return err
-		}
-		busy, err := r.busy(p.model, p.slots)
-		if err != nil {
-			return err
-		}
-		fmt.Printf("%6d %7v  %-26s %-14s %12d %8.1f %10.1f %5.1f%%\n",
-			p.slots, p.model.Median, p.settings, way, r.evaluations, r.elapsed.Seconds(), processorTime(r.state).Seconds(), 100*busy)
+		})
 	}
-	return nil
+	return runs.Wait()
 }
 
 // busy counts a slot as busy only while its simulator sleeps at a point that the result has.

@@ -5,7 +5,7 @@
 //
 //	go run ./bench/pool [busy] [large] [field] [slow-host] [modes] [throughput] [growth] [tasks]
 //
-// With no argument it makes all measurements, in about an hour.
+// With no argument it makes all measurements, in about an hour and a half.
 package main
 
 import (

@@ -116,6 +116,9 @@ func (e *errand) work(s *trackedSlot) {
 			break
 		}
 		if e.trouble = ignore(err, errSignalled); err != nil {
+			if e.trouble != nil && e.worker.onTrouble != nil {
+				e.worker.onTrouble(err)
+			}
 			// The coordinator must not count on this worker when it reads the reply.
 			e.worker.drain()
 			e.worker.present(presenceSubject)

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/pkg/artifact"
 )
 
@@ -197,5 +198,16 @@ func BenchmarkStartAndClose(b *testing.B) {
 		run := start(b, Config{Model: modelOf(b, 2, exact)})
 		must(b, evaluate(b.Context(), b, run, points(0, 1)))
 		must(b, run.Close(true))
+	}
+}
+
+func TestBadInputThatOwnWorkerFindsKeepsItsKind(t *testing.T) {
+	t.Parallel()
+	mistake := input.Errorf("output.csv", 2, "the tables do not line up")
+	run := start(t, Config{Patience: endless, Model: modelOf(t, 1, func(context.Context, []float64) (artifact.Evaluation, error) {
+		return artifact.Evaluation{}, mistake
+	})})
+	if err := evaluate(t.Context(), t, run, points(0, 3)); !errors.Is(err, mistake) {
+		t.Errorf("got %v", err)
 	}
 }

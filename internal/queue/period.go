@@ -190,6 +190,9 @@ func (p *period) report(ctx context.Context, reply replyMessage) {
 		}
 	case troubled:
 		p.trouble = fmt.Errorf("the %s worker %s cannot work: %s", p.roster.role, reply.worker, reply.trouble)
+		if mistake := p.run.mistake.Load(); mistake != nil {
+			p.trouble = mistake
+		}
 		if p.roster.slots() > 0 {
 			slog.WarnContext(ctx, "a "+p.roster.role+" worker has stopped", "worker", reply.worker, "cause", reply.trouble)
 		}

@@ -75,6 +75,8 @@ type Run struct {
 
 	evaluations, fits atomic.Int64
 	isSupplied        atomic.Bool
+	// mistake is the bad input that has stopped this process's worker, whose reply has only the text.
+	mistake atomic.Pointer[input.Error]
 }
 
 // Start connects to NATS or embeds it, and takes the run's lease. If another
@@ -196,6 +198,11 @@ func (r *Run) startWorkers(interrupt <-chan struct{}) {
 	if r.config.Model.Slots > 0 {
 		j := likelihoodJob(r.config.Model, interrupt)
 		j.sendsNotes = !r.worksAlone()
+		j.onTrouble = func(err error) {
+			if mistake, ok := errors.AsType[*input.Error](err); ok {
+				r.mistake.Store(mistake)
+			}
+		}
 		jobs = append(jobs, j)
 	}
 	if r.config.Store != nil && r.config.FitSlots > 0 {

@@ -35,6 +35,8 @@ type job struct {
 	// queue returns the queue to serve, or "" if there can be none yet.
 	queue   func(context.Context) (string, error)
 	newSlot func() slot
+	// onTrouble, if set, gets a slot's error before the coordinator hears of it.
+	onTrouble func(error)
 }
 
 func fixedQueue(name string) func(context.Context) (string, error) {

@@ -1,6 +1,7 @@
 package slurm
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -52,7 +53,7 @@ type Pool struct {
 	complaint string
 	// lastFailure describes the job or submission that failed last.
 	lastFailure string
-	oversized   sync.Once
+	warnOfSize  sync.Once
 
 	// mu guards the rest. It is not held during a command, so that progress is shown meanwhile.
 	mu      sync.Mutex
@@ -90,11 +91,16 @@ func (p *Pool) hear(w queue.Worker) {
 	if w.Draining && w.Job != "" {
 		p.changed = time.Now()
 	}
-	if j := p.plan.hear(time.Now(), w); j != nil && j.cpus >= 2*w.Slots*p.plan.cores {
-		p.oversized.Do(func() {
-			slog.Warn(fmt.Sprintf("the job %s has %d processors, but its worker uses only %d. A worker runs on one node, so ask for smaller jobs and raise --jobs",
-				j.id.number, j.cpus, w.Slots*p.plan.cores))
-		})
+	var misfit string
+	switch j, used := p.plan.hear(time.Now(), w), w.Slots*p.plan.cores; {
+	case j == nil || j.cpus == 0:
+	case j.cpus < p.plan.cores:
+		misfit = fmt.Sprintf("the model has cores: %d, but the job %s has only %s", p.plan.cores, j.id.number, human.Count(j.cpus, "processor"))
+	case j.cpus >= 2*used:
+		misfit = fmt.Sprintf("the job %s has %d processors, but its worker uses only %d. A worker runs on one node, so ask for smaller jobs and raise --jobs", j.id.number, j.cpus, used)
+	}
+	if misfit != "" {
+		p.warnOfSize.Do(func() { slog.Warn(misfit) })
 	}
 }
 
@@ -183,9 +189,9 @@ func (p *Pool) complain(ctx context.Context, what string, err error) {
 }
 
 func (p *Pool) describeFailure(ctx context.Context, j *job) string {
-	path := logOf(ctx, j.id)
-	if path == "" {
-		path = logPath(p.folder, j.id.number)
+	path := logPath(p.folder, j.id.number)
+	if _, err := os.Stat(path); err != nil {
+		path = cmp.Or(logOf(ctx, j.id), path) // the user's options may name another
 	}
 	text := "the job " + j.id.number + " ended before it did any work"
 	if j.state != "" {
