@@ -7,6 +7,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -41,11 +42,12 @@ func Clean(ctx context.Context, c Cleaning) (freed Freed, err error) {
 	if err != nil {
 		return freed, err
 	}
-	isStore := false
+	if !slices.ContainsFunc(keys, func(key string) bool { return key == "identity.json" || strings.HasPrefix(key, "runs/") && path.Ext(key) == ".round" }) {
+		return freed, ErrNoStore
+	}
 	deleters, deleting := errgroup.WithContext(ctx)
 	deleters.SetLimit(fitcache.StoreCalls)
 	for _, key := range keys {
-		isStore = isStore || key == "identity.json" || path.Ext(key) == ".round"
 		info := c.stat(key)
 		switch folder := "/" + path.Dir(key); {
 		case strings.HasSuffix(folder, "/fits/outcomes") && path.Ext(key) == ".fitted":
@@ -64,8 +66,6 @@ func Clean(ctx context.Context, c Cleaning) (freed Freed, err error) {
 	}
 	if err := deleters.Wait(); err != nil {
 		return freed, err
-	} else if !isStore && freed.Fits == 0 {
-		return freed, ErrNoStore
 	}
 	return freed, c.removeDrafts(&freed)
 }
