@@ -81,8 +81,12 @@ func (b *bridge) checkSizes(ctx context.Context, query []byte) ([]int, error) {
 	if err != nil {
 		return nil, err
 	}
-	if total(in.InputSizes) != b.Inputs {
-		return nil, fmt.Errorf("the model's input sizes are %v, but the problem has %s", in.InputSizes, human.Count(b.Inputs, "parameter"))
+	if taken := total(in.InputSizes); taken != b.Inputs {
+		hint := ""
+		if taken > 0 && taken < b.Inputs {
+			hint = `; list those that it takes under "parameters" in "model"`
+		}
+		return nil, fmt.Errorf("the model's input sizes are %v, but the problem has %s%s", in.InputSizes, human.Count(b.Inputs, "parameter"), hint)
 	}
 	out, err := ask[struct{ OutputSizes []int }](ctx, b.server, "OutputSizes", query)
 	if err != nil {
