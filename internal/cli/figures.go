@@ -28,6 +28,10 @@ func within(rows, width int) int {
 // inferenceReport gathers what the report of a posterior or an event shows.
 func inferenceReport(p *problem.Problem, quantities results.Parameters, result *infer.Result, summary results.Summary, draws results.Draws, seed uint64) report.Run {
 	rng := stream(seed, "report")
+	// An ensemble's members are repeated alike, and the copies would only make the figures spiky.
+	if result.DrawsFrom == infer.FromEnsemble {
+		draws.Rows = withoutRepeats(draws.Rows)
+	}
 	return report.Run{
 		Summary: summary, Names: draws.Names, Draws: draws.Rows[:within(len(draws.Rows), len(draws.Names))], Points: result.Points, Rounds: result.Rounds,
 		Prior: results.WithDerived(quantities, priorDraws(p.Parameters, within(shownDraws, len(draws.Names)), rng)).Rows, Fields: fieldsOf(p),

@@ -97,7 +97,26 @@ const curveCells = 128
 func (s sample) density() curve {
 	extent := s.extent()
 	counts := s.countedOver(extent)
+	if bandwidth := s.roughBandwidth(); bandwidth > 0 {
+		return counts.curveOver(extent, bandwidth/extent.length()*curveCells)
+	}
 	return counts.curveOver(extent, counts.bandwidth())
+}
+
+// roughBandwidth is Silverman's for a sample with too few different values to choose its own, and otherwise 0.
+func (s sample) roughBandwidth() float64 {
+	const fewest, few = 5, 120
+	distinct := 0
+	for i := 0; i < len(s.sorted) && distinct <= few; i++ {
+		if i == 0 || s.sorted[i] != s.sorted[i-1] {
+			distinct++
+		}
+	}
+	isWhole := !slices.ContainsFunc(s.sorted, func(v float64) bool { return v != math.Round(v) })
+	if distinct < fewest || distinct > few || isWhole {
+		return 0
+	}
+	return 1.06 * s.width() / 3.29 * math.Pow(float64(distinct), -0.2)
 }
 
 // densityBeside returns the densities of the sample and of any data, smoothed

@@ -60,6 +60,14 @@ func (s sample) bulk() span {
 // sample thins out. Where it is as dense at the end as just inside, it has a bound.
 func (s sample) extent() span {
 	extent := s.bulk()
+	// A few draws cannot show a bound, but they keep their sign.
+	if room := 2 * s.roughBandwidth(); room > 0 {
+		wider := span{extent.lo - room, extent.hi + room}
+		if extent.lo >= 0 {
+			wider.lo = max(wider.lo, 0)
+		}
+		return wider
+	}
 	room := 0.08 * extent.length()
 	if s.quantile(0.02)-s.quantile(0) > 2*(s.quantile(0.04)-s.quantile(0.02)) {
 		extent.lo -= room

@@ -70,8 +70,10 @@ func (s Summary) figures() []string {
 		lines = append(lines, fmt.Sprintf("Log evidence %s ± %s", s.LogEvidence.Decimals(3), s.LogEvidenceSE.Decimals(3)))
 	}
 	if s.Sampling != nil {
-		lines = append(lines, s.effort(),
-			fmt.Sprintf("Map of %s with efficiency %s", human.Count(s.Layers, "layer"), s.MapEfficiency.Digits(2)))
+		lines = append(lines, s.effort())
+	}
+	if s.Sampling != nil && s.MapEfficiency.finite() {
+		lines = append(lines, fmt.Sprintf("Map of %s with efficiency %s", human.Count(s.Layers, "layer"), s.MapEfficiency.Digits(2)))
 	}
 	if s.Learning != nil {
 		lines = append(lines,
