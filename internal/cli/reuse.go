@@ -4,13 +4,16 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/knothe-maps/knothe/internal/archive"
+	"github.com/knothe-maps/knothe/internal/input"
 	"github.com/knothe-maps/knothe/internal/program"
 	"github.com/knothe-maps/knothe/internal/progress"
+	"github.com/knothe-maps/knothe/internal/table"
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/infer"
 	"github.com/knothe-maps/knothe/pkg/task"
@@ -31,8 +34,9 @@ func (f *reuseFlags) add(flags *pflag.FlagSet) {
 }
 
 // inArchive moves the session to the folder that the archive chooses for a request, and does the work there.
-func (ss *session) inArchive(ctx context.Context, request archive.Request, work func(infer.Options) error) error {
+func (ss *session) inArchive(ctx context.Context, request archive.Request, work func(infer.Options) error) (err error) {
 	const patience = 5 * time.Second
+	defer func() { err = blameTables(err, ss.input) }()
 	if ss.root == nil {
 		return work(request.Options)
 	}
@@ -48,6 +52,17 @@ func (ss *session) inArchive(ctx context.Context, request archive.Request, work 
 	defer cancel()
 	if err := run.Close(closing, err == nil || errors.Is(err, program.ErrUntrusted), err == nil); err != nil {
 		slog.Warn("the end of the run could not be noted in the archive", "cause", err)
+	}
+	return err
+}
+
+// blameTables makes bad input of an output whose rows are not the data's. A worker reports that as text.
+func blameTables(err error, path string) error {
+	if err == nil {
+		return nil
+	}
+	if _, detail, isMismatch := strings.Cut(err.Error(), table.ErrMismatch.Error()); isMismatch {
+		return input.Errorf(path, 0, "%w%s", table.ErrMismatch, detail)
 	}
 	return err
 }

@@ -41,6 +41,12 @@ func TestAColumnThatAFunctionGetsIsPartOfTheModel(t *testing.T) {
 	expectNear(t, "the forecast's 5% quantile", f.table(f.read("results/predictions.csv")).numbers("q05")[5], 12.74, 0.02)
 }
 
+func TestAFunctionThatReturnsOtherRowsIsRefused(t *testing.T) {
+	f := newTrap(t, "edited-column", "python3")
+	f.write("model.py", "def line(a, b):\n    return {'t': range(6), 'y': [a + b * t for t in range(6)]}\n")
+	expectText(t, f.run(2, "run", "problem.yaml").stderr, `problem.yaml: the tables do not line up: in row 1 the model's "t" is "0"`)
+}
+
 func TestAFailedFirstCommandFailsThePointAndRunsNamesTheOutputs(t *testing.T) {
 	f := newTrap(t, "first-command-fails", "awk")
 	run := f.command(binary, "run", "case.pst", "--max-evaluations", "40")

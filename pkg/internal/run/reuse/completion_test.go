@@ -145,7 +145,8 @@ func TestRunsAreReusedWhenParametersThatTheModelNeverSeesChange(t *testing.T) {
 		before   string
 		most     map[string]int64
 	}{
-		{0, "a b", map[string]int64{"bias a noise b": 300, "scale a b": 300}},
+		// A free scale widens the prior, so the run also takes the usual 256 draws from that.
+		{0, "a b", map[string]int64{"bias a noise b": 300, "scale a b": 300 + 256}},
 		{0, "a b noise", map[string]int64{"b a": 300, "a b sigma": 0}},
 		{0.1, "a b", map[string]int64{"a b noise": 100}},
 	} {
