@@ -159,7 +159,7 @@ func (r round) plan(ctx context.Context, tuning *neural.Tuning) (*strategy.Plan,
 	if d.KeptMap = d.Level == 1 && r.Last().Origin == history.Emulated && r.Last().Level == 1 && 8*size < len(r.Points); d.KeptMap {
 		d.Map = r.Last().Map
 	} else if informed := chains.Informed(r.Rand); d.Level == 1 && informed.Rows > 0 {
-		d.Map, err = r.Maps.FitLazy(ctx, normal[:size-wide], informed)
+		d.Map, err = r.Maps.FitLazy(ctx, slices.Concat(normal[:size-wide], r.recentDraws()), informed)
 	}
 	if err == nil && d.Level == 1 && r.needsAudit(size) {
 		err = r.audit(ctx, chains, *tuning, d.Screen)

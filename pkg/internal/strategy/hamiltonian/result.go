@@ -83,3 +83,11 @@ func lastChange(seen strategy.Situation) (change float64) {
 	}
 	return change
 }
+
+// recentDraws are those of the latest final rounds, whose emulators were much like this one.
+func (r round) recentDraws() [][]float64 {
+	if last := r.LastSampled(); last.Stage != stage.Network || last.Phase != history.Final {
+		return nil
+	}
+	return history.Normals(list.Filter(history.PointsOf(list.Last(estimate.LatestRounds(r.History), 2)), history.Point.IsDraw))
+}
