@@ -59,6 +59,18 @@ func (set Set) relevance(power float64) []float64 {
 	return list.Map(set.Usable, func(p history.Point) float64 { return math.Pow(set.Depth/max(set.Depth, best-p.LogLikelihood), power) })
 }
 
+// networkShares leaves the probes of a Jacobian to the regression, since they show next to nothing that is not linear.
+func (set Set) networkShares() []float64 {
+	const probeShare = 0.05
+	shares := set.relevance(networkPower)
+	for i, p := range set.Usable {
+		if set.IsProbe(p) {
+			shares[i] *= probeShare
+		}
+	}
+	return shares
+}
+
 // Train returns an emulator, and updates the memory.
 func (s *Space) Train(ctx context.Context, fitter task.Fitter, set Set, memory *Memory, rng *rand.Rand) (*Emulator, error) {
 	inputs := s.coordinates(set.History, set.Usable)
@@ -74,7 +86,7 @@ func (s *Space) Train(ctx context.Context, fitter task.Fitter, set Set, memory *
 	}
 	seen := s.leading(inputs)
 	slopes, offset := memory.regress(regression, inputs, seen, codes)
-	skip, err := s.trainNetworks(ctx, fitter, network.Data{Inputs: seen, Outputs: codes, Shares: set.relevance(networkPower)}, memory, rng)
+	skip, err := s.trainNetworks(ctx, fitter, network.Data{Inputs: seen, Outputs: codes, Shares: set.networkShares()}, memory, rng)
 	if err != nil {
 		return nil, err
 	}

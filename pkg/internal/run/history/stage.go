@@ -66,3 +66,6 @@ func (h *History) Stalls() int {
 	}
 	return len(poor)
 }
+
+// IsProbe says that a point is one of many close together, from which a Jacobian was learned.
+func (h *History) IsProbe(p Point) bool { return h.Rounds[p.Round].Phase == string(stage.Linearising) }

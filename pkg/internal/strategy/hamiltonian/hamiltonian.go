@@ -84,7 +84,11 @@ func startsOf(seen strategy.Situation, usable []history.Point) []history.Point {
 	byValue := func(points []history.Point) []history.Point {
 		return order.FallingBy(points, func(p history.Point) float64 { return p.LogLikelihood })
 	}
-	last, all := seen.LastSampled(), byValue(usable)
+	// Probes lie far above a posterior's draws, and would make those seem astray.
+	last, all := seen.LastSampled(), byValue(list.Filter(usable, func(p history.Point) bool { return !seen.IsProbe(p) }))
+	if len(all) < leastPoints/2 {
+		all = byValue(usable)
+	}
 	draws := byValue(list.Filter(usable, func(p history.Point) bool { return p.Round == last.Index && p.IsDraw() }))
 	if last.Phase == history.Explore || len(draws) < leastPoints/2 || draws[len(draws)/2].LogLikelihood < all[len(all)*3/4].LogLikelihood {
 		return list.First(all, max(leastPoints, min(len(all)/2, batchOf(seen))))
@@ -176,5 +180,5 @@ func (r round) move(ctx context.Context, n int, beta float64, sweeps int, tuning
 
 // isSettled says that the chains are where they were when so many points were known.
 func (r round) isSettled(usable []history.Point, known int) bool {
-	return known > 0 && len(r.InPhase(history.Final)) > 1 && slices.Max(history.Values(list.First(usable, known))) > r.Best().LogLikelihood-r.depth(0.5)
+	return known > 0 && list.Count(r.InPhase(history.Final), func(past *history.Round) bool { return past.Stage == r.Stage() }) > 1 && slices.Max(history.Values(list.First(usable, known))) > r.Best().LogLikelihood-r.depth(0.5)
 }
