@@ -12,6 +12,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/result/estimate"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
 	"github.com/knothe-maps/knothe/pkg/internal/route"
+	"github.com/knothe-maps/knothe/pkg/internal/route/stage"
 	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
 	"github.com/knothe-maps/knothe/pkg/internal/sample/proposal"
@@ -30,7 +31,9 @@ func (m method) resultOf(ctx context.Context, o engine.Outcome, options Options)
 		}),
 	}
 	// A run that the first release finished keeps the map that it had.
-	if m.isAutomatic && o.LastSampled().Version > 1 && o.Last().Origin != history.Emulated {
+	// A large problem's map stays lazy, since a part with heavier tails would grow with the square.
+	isLarge := o.Last().Origin == history.Emulated || len(o.InStage(stage.Linearising)) > 0
+	if m.isAutomatic && o.LastSampled().Version > 1 && !isLarge {
 		result.Map = proposal.WithTails(result.Map)
 	}
 	if options.HeldPredictions > 0 {
