@@ -33,6 +33,7 @@ const (
 	Chains             Device = "map fitted to chains"
 	WiderDraws         Device = "wider draws after poor rounds"
 	SmallerSteps       Device = "smaller steps after a poor round"
+	UnscreenedDraws    Device = "draws from the map alone after poor picks"
 	Multistart         Device = "least squares from many starts"
 	FlatCoordinates    Device = "flat coordinates"
 	OpenEnds           Device = "paths from a ridge's ends"

@@ -164,6 +164,10 @@ func (c *Chains) Informed(rng *rand.Rand) kernel.Matrix {
 	if probes.Rows == 0 || c.places.Rows < 16 {
 		return kernel.Matrix{}
 	}
+	place := single.FromRows([][]float64{double(c.places).ColumnMeans()}).Data
+	for _, h := range c.Hierarchies {
+		h.uncentreGradients(place, probes)
+	}
 	axes := kernel.PrincipalRows(probes, max(1, min(mostRank, mostNumbers/c.space.Dim)), leastCurvature*float64(probes.Rows))
 	directions := kernel.New(axes.Rows, c.space.Dim)
 	c.space.basis.Move(directions, kernel.Mul(axes, c.subspace))

@@ -115,6 +115,24 @@ func (h hierarchy) uncentre(place []float32) {
 	}
 }
 
+// uncentreGradients turns rows of gradients by the centred coordinates, near a place, into those by the standard ones.
+func (h hierarchy) uncentreGradients(place []float32, gradients kernel.Matrix) {
+	mean := make([]float32, len(h.Places))
+	sd := float64(exp(h.moments(place, mean)))
+	for _, row := range gradients.AllRows() {
+		for _, hyper := range h.Hypers {
+			_, fSlope := hyper.at(0, place)
+			_, gSlope := hyper.at(1, place)
+			for i, j := range h.Places {
+				row[hyper.Coordinate] += row[j] * float64(fSlope*hyper.Shift[i]+gSlope*(place[j]-mean[i]))
+			}
+		}
+		for _, j := range h.Places {
+			row[j] *= sd
+		}
+	}
+}
+
 // correct returns the log of the hierarchy's density over the standard normal's, and adds its gradient.
 func (h hierarchy) correct(place, gradient, scratch []float32) (logRatio float64) {
 	standard := scratch[:len(h.Places)]

@@ -76,6 +76,17 @@ func hasStalledForLong(f route.Facts) bool {
 	return hasStalled(patience+f.Dim)(f) || onTheWay > mostRounds && hasStalled(-1)(f)
 }
 
+// picksMislead holds where the interpolant passes over points that matter, as it does beside a jump. The few that it lets through then outweigh the rest.
+func picksMislead(f route.Facts) bool {
+	const leastMapEfficiency, margin = 0.1, 1.3
+	s := f.Sample
+	if s == nil || f.Budget().IsScarce() || s.Spent < max(f.Wanted.ESS, 1000) || s.ESS > soundEfficiency*float64(s.Spent) || !f.Budget().Affords(f.Wanted.ESS) {
+		return false
+	}
+	alone := s.MapEfficiency(f.History, f.LastSampled().Map)
+	return alone > max(leastMapEfficiency, margin*s.ESS/float64(s.Spent), s.Efficiency) && f.Uses(ablation.UnscreenedDraws)
+}
+
 // interpolantWasSound says that it was left for a search of fits, and not for its own failure.
 func interpolantWasSound(f route.Facts) bool {
 	last := list.Last(list.Filter(f.InStage(stage.Interpolating), (*history.Round).IsSampled), 2)

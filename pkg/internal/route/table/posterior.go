@@ -62,6 +62,7 @@ var rules = []route.Rule{
 	{From: from(stage.Searching, stage.SearchingEarly, stage.FollowingStrays), On: anyEnding, To: route.Back},
 
 	// Fall back on what needs less of the model's shape.
+	{From: from(stage.Interpolating), If: picksMislead, To: stage.Tempering, Cause: poorRounds, Reason: "the map alone would draw better than the interpolant picks"},
 	{From: from(stage.Interpolating), If: hasStalled(patience), To: stage.Network, Cause: poorRounds, Reason: "the interpolant led too many poor rounds"},
 	{From: from(stage.Interpolating), If: hasStalledForLong, To: stage.Restarting, Cause: poorRounds, Reason: "the interpolant led too many poor rounds"},
 	{From: from(stage.Interpolating), On: gaveUp, If: not(hasLeftThePrior), To: stage.Linearising},
