@@ -15,11 +15,12 @@ func (o *observation) threshold(row int) (value, side float64) {
 		return value, 0
 	}
 	limit := o.column.limits[row]
-	if o.law.counts && (limit == table.Below || limit == table.AtLeast) {
+	switch isAbove := limit == table.Below || limit == table.AtLeast; { // The limit itself lies on the upper side.
+	case o.law.counts && isAbove:
 		value = math.Ceil(value) - 1
-	} else if o.law.counts {
+	case o.law.counts:
 		value = math.Floor(value)
-	} else if o.law.isLumpy() && (limit == table.Below || limit == table.AtLeast) {
+	case o.law.isLumpy() && isAbove:
 		value = math.Nextafter(value, math.Inf(-1))
 	}
 	if limit == table.Below || limit == table.AtMost {
