@@ -28,8 +28,9 @@ func (t Trial) IsPassed(reference []float64) bool {
 	rank := func(v float64) float64 { return float64(sort.SearchFloat64s(sorted, v)) / float64(len(sorted)) }
 	var squares, rankSquares float64
 	for i, own := range t.Runs {
-		squares += math.Pow(t.HeldOut[i]-own, 2) / float64(len(t.Runs))
-		rankSquares += math.Pow(rank(t.HeldOut[i])-rank(own), 2) / float64(len(t.Runs))
+		miss, rankMiss := t.HeldOut[i]-own, rank(t.HeldOut[i])-rank(own)
+		squares += miss * miss / float64(len(t.Runs))
+		rankSquares += rankMiss * rankMiss / float64(len(t.Runs))
 	}
 	mean, sd := stat.PopMeanStdDev(t.Runs, nil)
 	emulatedMean, emulatedSD := stat.PopMeanStdDev(t.Emulated, nil)
