@@ -73,7 +73,8 @@ func TestPredictMatchesALinesClosedForm(t *testing.T) {
 		expectNear(t, "the sd", table.numbers("sd")[row], sd, 0.08*sd)
 		expectNear(t, "new_q95", table.numbers("new_q95")[row], measurement.Quantile(0.95), 0.15*measurement.Sigma)
 		if !math.IsNaN(values[row]) {
-			want.RMSE, want.LogScore = want.RMSE+math.Pow(values[row]-mean, 2)/3, want.LogScore+measurement.LogProb(values[row])/3
+			miss := values[row] - mean
+			want.RMSE, want.LogScore = want.RMSE+miss*miss/3, want.LogScore+measurement.LogProb(values[row])/3
 		}
 	}
 	got := f.validation("later")
