@@ -42,7 +42,9 @@ func Clean(ctx context.Context, c Cleaning) (freed Freed, err error) {
 	if err != nil {
 		return freed, err
 	}
-	if !slices.ContainsFunc(keys, func(key string) bool { return key == "identity.json" || strings.HasPrefix(key, "runs/") && path.Ext(key) == ".round" }) {
+	if !slices.ContainsFunc(keys, func(key string) bool {
+		return key == "identity.json" || strings.HasPrefix(key, "runs/") && path.Ext(key) == ".round"
+	}) {
 		return freed, ErrNoStore
 	}
 	deleters, deleting := errgroup.WithContext(ctx)
