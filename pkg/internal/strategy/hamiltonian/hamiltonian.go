@@ -127,6 +127,10 @@ func (r round) finalSize() (size, wide int) {
 	size, needed := max(batchOf(r.Situation), int(growth*float64(len(r.Points)))), math.MaxInt
 	if r.Sample != nil {
 		needed = max(batchOf(r.Situation), r.Sample.Needed(r.Wanted.ESS))
+		// The accuracy of unweighted draws falls with the root of the runs at least, and faster while the emulator learns.
+		if ratio := r.Sample.UnweightedAccuracy / r.Wanted.Accuracy; ratio < 2 {
+			needed = min(needed, max(batchOf(r.Situation), int((ratio-1)*float64(len(r.Points)))))
+		}
 	}
 	if r.Room() < 3*size/2 || needed < size {
 		return min(needed, r.Room()), 0
