@@ -16,21 +16,39 @@ import (
 // MixingChains is the number that test an emulator's posterior for further modes and slow directions.
 const MixingChains = 24
 
-// mixingJob cools chains to the posterior from a temperature, and returns their R-hat there.
+// mixingJob cools chains to the posterior from a temperature, and returns their R-hat there. While that is high they
+// go on for longer, which mends it for a slow direction, but not for modes that lie apart.
 var mixingJob = job.Job[sweep, sweepSpec, float64]{Kind: "infer/mixing", Do: func(ctx context.Context, s sweep, spec sweepSpec) (float64, string, error) {
-	const cooling, warming, kept = 4, 4, 20
+	const cooling, warming, kept, longest, mixed = 4, 4, 20, 9, 1.15
 	rng, pass := rand.New(rand.NewPCG(spec.Seed, 0)), s.Posterior.newPass(s.Places.Rows)
-	var trace []single.Matrix
-	for k := range cooling + warming + kept {
-		step, err := hmc.Move(ctx, pass.tempered(math.Pow(s.Beta, float64(max(0, cooling-k))/cooling)), s.Places, s.Root, spec.Plan, rng)
-		if err != nil {
+	move := func(beta float64, times int) error {
+		for range times {
+			step, err := hmc.Move(ctx, pass.tempered(beta), s.Places, s.Root, spec.Plan, rng)
+			if err != nil {
+				return err
+			}
+			spec.Step = max(step, spec.Step/2, 1e-4)
+		}
+		return nil
+	}
+	for k := range cooling + warming {
+		if err := move(math.Pow(s.Beta, float64(max(0, cooling-k))/cooling), 1); err != nil {
 			return 0, "", err
 		}
-		if spec.Step = max(step, spec.Step/2, 1e-4); k >= cooling+warming {
+	}
+	for stride := 1; ; stride *= 3 {
+		var trace []single.Matrix
+		for range kept {
+			if err := move(1, stride); err != nil {
+				return 0, "", err
+			}
 			trace = append(trace, s.Places.Clone())
 		}
+		worst := rhat.Worst(s.Places.Rows, kept, s.Places.Cols, func(chain, step, k int) float64 { return float64(trace[step].Row(chain)[k]) })
+		if worst < mixed || stride >= longest {
+			return worst, "", nil
+		}
 	}
-	return rhat.Worst(s.Places.Rows, kept, s.Places.Cols, func(chain, step, k int) float64 { return float64(trace[step].Row(chain)[k]) }), "", nil
 }}
 
 // RHat is that of a few long chains, which start at the points and are first heated. They use the metric of the chains that stand on the posterior.

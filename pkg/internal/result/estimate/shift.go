@@ -62,7 +62,9 @@ func Test(h *history.History, rounds []*history.Round) Tested {
 	t.Scatter = stat.StdDev(logWeights, nil)
 	// A standard deviation may be off by half as much again.
 	ofMeans := shiftOf(t.Points, logWeights, func(standard float64) float64 { return standard })
-	t.Shift = max(ofMeans, shiftOf(t.Points, logWeights, func(standard float64) float64 { return (standard*standard - 1) / 2 })/1.5)
+	// The higher orders add to the first, as the errors on fields with exact answers show.
+	const higherOrders = 1.2
+	t.Shift = higherOrders * max(ofMeans, shiftOf(t.Points, logWeights, func(standard float64) float64 { return (standard*standard - 1) / 2 })/1.5)
 	return t
 }
 

@@ -58,6 +58,8 @@ func suitsLikelihoodSurrogate(f route.Facts) bool {
 
 func needsWeights(f route.Facts) bool { return !f.Budget().IsScarce() }
 
+func hasNoFinalDraws(f route.Facts) bool { return f.Sample == nil }
+
 func hasLeftThePrior(f route.Facts) bool { return f.Base().Phase != history.Explore }
 
 // hasStalled never holds near the cap, where a change would leave no draws.

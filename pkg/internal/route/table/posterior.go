@@ -65,7 +65,7 @@ var rules = []route.Rule{
 	{From: from(stage.Interpolating), If: picksMislead, To: stage.Tempering, Cause: poorRounds, Reason: "the map alone would draw better than the interpolant picks"},
 	{From: from(stage.Interpolating), If: hasStalled(patience), To: stage.Network, Cause: poorRounds, Reason: "the interpolant led too many poor rounds"},
 	{From: from(stage.Interpolating), If: hasStalledForLong, To: stage.Restarting, Cause: poorRounds, Reason: "the interpolant led too many poor rounds"},
-	{From: from(stage.Interpolating), On: gaveUp, If: not(hasLeftThePrior), To: stage.Linearising},
+	{From: from(stage.Interpolating), On: gaveUp, If: hasNoFinalDraws, To: stage.Linearising},
 	{From: from(stage.Interpolating), On: gaveUp, To: stage.Network},
 	{From: from(stage.Interpolating), On: gaveUp, If: hasLeftThePrior, To: stage.Restarting},
 	{From: from(stage.Restarting), On: done, If: interpolantWasSound, To: stage.Interpolating},
