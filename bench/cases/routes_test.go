@@ -64,7 +64,8 @@ func TestEachKindOfProblemTakesItsRoute(t *testing.T) {
 			// Whether a search that finds nothing needs any run is a matter of chance.
 			got := strings.Join(stages, ", ")
 			rest, isFollowed := strings.CutPrefix(got, kind.want)
-			if !(isFollowed && !strings.Contains(rest, "network") || strings.HasSuffix(got, kind.want)) || total != len(result.Points) {
+			isRight := isFollowed && !strings.Contains(rest, "network") || strings.HasSuffix(got, kind.want)
+			if !isRight || total != len(result.Points) {
 				t.Errorf("the route is %+v, want %s and %d evaluations", result.Route, kind.want, len(result.Points))
 			}
 		})

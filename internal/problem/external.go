@@ -185,7 +185,7 @@ func (l *loader) connectExternal(shape simulator.Shape) error {
 	case "python":
 		l.offerData(e.python)
 		if e.signature.arguments != nil {
-			e.python.Foreseen, inputs.named = append(e.signature.arguments, inputs.listed...), map[string]bool{}
+			e.python.Foreseen, inputs.named = slices.Concat(e.signature.arguments, inputs.listed), map[string]bool{}
 			for _, name := range e.python.Foreseen {
 				inputs.named[name] = true
 			}

@@ -48,8 +48,17 @@ type Map struct {
 
 const (
 	mapFormat  = "knothe-map"
-	mapVersion = 1
+	mapVersion = 2
 )
+
+// version is the lowest whose readers know all of the prior. They would pass over its newer fields in silence.
+func (m *Map) version() int64 {
+	var prior struct{ Correlations, Constraints, Learned json.RawMessage }
+	if json.Unmarshal(m.Prior, &prior) == nil && len(prior.Correlations)+len(prior.Constraints)+len(prior.Learned) > 0 {
+		return 2
+	}
+	return 1
+}
 
 // mapFile is the outside of map.json, which is the same in every version.
 type mapFile struct {
@@ -81,7 +90,7 @@ func EncodeMap(m *Map) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("encoding a map: %w", err)
 	}
-	file, err := marshalPlain(mapFile{Format: mapFormat, Version: mapVersion, SHA256: hexDigest(compact), Content: compact})
+	file, err := marshalPlain(mapFile{Format: mapFormat, Version: m.version(), SHA256: hexDigest(compact), Content: compact})
 	if err != nil {
 		return nil, fmt.Errorf("encoding a map: %w", err)
 	}

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/knothe-maps/knothe/pkg/internal/model/field"
+	"github.com/knothe-maps/knothe/pkg/internal/field"
 )
 
 // Correlation ties some of a prior's parameters together. It has either Rows or Draws.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/knothe-maps/knothe/pkg/internal/model/field"
+	"github.com/knothe-maps/knothe/pkg/internal/field"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
 )
 

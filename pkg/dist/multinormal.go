@@ -7,7 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/model/field"
+	"github.com/knothe-maps/knothe/pkg/internal/field"
 )
 
 // MultiNormal returns the jointly normal parameters name[1], name[2] and so on.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/knothe-maps/knothe/pkg/internal/model/field"
+	"github.com/knothe-maps/knothe/pkg/internal/field"
 )
 
 // Axes gives a field lengths that differ by direction, or that depend on earlier parameters.

@@ -12,7 +12,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/internal/strategy"
 )
 
-// Back, as a rule's target, is the stage that the last detour interrupted.
+// Back is a rule's target that stands for the stage that the last detour interrupted.
 const Back stage.Name = "back"
 
 // Route is the stages of a kind of run, and the rules between them.

@@ -77,7 +77,8 @@ func (m *Model) ExpectedLogLikelihood(z []float64) float64 {
 	there, anchor := m.Expected(m.Place(z)), m.residualsOf(m.Anchor.Z, make([]float64, m.project.Cols))
 	rise := floats.Dot(anchor, anchor) - floats.Dot(there, there)
 	for _, n := range m.noise {
-		rise += n.root * n.root * (math.Pow(z[n.coordinate]-n.at, 2) - math.Pow(m.Anchor.Z[n.coordinate]-n.at, 2))
+		own, anchors := n.root*(z[n.coordinate]-n.at), n.root*(m.Anchor.Z[n.coordinate]-n.at)
+		rise += own*own - anchors*anchors
 	}
 	return m.space.LogLikelihood(m.space.Parameters([][]float64{z})[0], m.scale.atAnchor) + rise/2
 }

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/knothe-maps/knothe/pkg/internal/emulator/principal"
-	"github.com/knothe-maps/knothe/pkg/internal/model/field"
+	"github.com/knothe-maps/knothe/pkg/internal/field"
 	"github.com/knothe-maps/knothe/pkg/internal/model/target"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"

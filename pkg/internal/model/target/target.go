@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/knothe-maps/knothe/pkg/internal/model/field"
+	"github.com/knothe-maps/knothe/pkg/internal/field"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 )
 

@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/knothe-maps/knothe/pkg/internal/model/field"
+	"github.com/knothe-maps/knothe/pkg/internal/field"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
@@ -70,7 +70,9 @@ func (r Run) pressedBound(k int, w []float64) (bound float64, ok bool) {
 	if !(math.Abs(shift) > 0.5) {
 		return 0, false
 	}
-	at := func(depth float64) float64 { return r.ParameterAt(points[floats.MaxIdx(w)].Z, k, math.Copysign(depth, shift)) }
+	at := func(depth float64) float64 {
+		return r.ParameterAt(points[floats.MaxIdx(w)].Z, k, math.Copysign(depth, shift))
+	}
 	bound = at(math.Inf(1))
 	distances := list.Map(points, func(p history.Point) float64 { return math.Abs(p.X[k] - bound) })
 	mean, sd := stat.PopMeanStdDev(distances, w)

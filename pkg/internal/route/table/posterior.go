@@ -10,7 +10,7 @@ import (
 )
 
 var (
-	done, gaveUp, outOfRuns, anyEnding = []stage.Cause{stage.Done}, []stage.Cause{stage.GaveUp}, []stage.Cause{stage.OutOfRuns}, route.AnyEnding
+	done, gaveUp, anyEnding = []stage.Cause{stage.Done}, []stage.Cause{stage.GaveUp}, route.AnyEnding
 
 	// mapping are the stages that draw from a transport map, and so can be interrupted and taken up again.
 	mapping = []stage.Name{stage.Interpolating, stage.InterpolatingLikelihood, stage.Tempering}

@@ -51,13 +51,16 @@ func of(values []float64, length int) float64 {
 // normalScores gives equal values their mean rank.
 func normalScores(values []float64) []float64 {
 	scores, rising := make([]float64, len(values)), order.Rising(values)
-	for from, to := 0, 0; from < len(rising); from = to {
-		for to = from + 1; to < len(rising) && values[rising[to]] == values[rising[from]]; to++ {
+	for from := 0; from < len(rising); {
+		to := from + 1
+		for to < len(rising) && values[rising[to]] == values[rising[from]] {
+			to++
 		}
 		score := normal.Quantile((float64(from+to+1)/2 - 0.375) / (float64(len(values)) + 0.25))
 		for _, i := range rising[from:to] {
 			scores[i] = score
 		}
+		from = to
 	}
 	return scores
 }
