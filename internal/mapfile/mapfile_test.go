@@ -80,3 +80,11 @@ func TestAPoorMapSaysSo(t *testing.T) {
 		}
 	}
 }
+
+func TestAStoredMapKeepsItsConstraint(t *testing.T) {
+	for _, draw := range must(must(Open("testdata/v2/constraints.json")).Sample(500, nil, rand.New(rand.NewPCG(1, 1)))) {
+		if !(draw[0] > draw[1]) {
+			t.Fatalf("the draw %v breaks k1 > k2", draw)
+		}
+	}
+}

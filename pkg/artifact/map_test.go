@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -37,7 +38,12 @@ func TestEveryMapVersionOpens(t *testing.T) {
 	want := sampleMap()
 	// Its density at the first component's mean.
 	wantLogProb := math.Log((0.75 + 0.25*math.Exp(-2.5)) / (2 * math.Pi))
+	priors := []json.RawMessage{want.Prior, json.RawMessage(`{"constraints":["a > b"]}`)}
+	want.Prior = priors[mapVersion-1]
 	for i, sample := range readSamples(t, "map.json", mapVersion, must(EncodeMap(want))) {
+		if want.Prior = priors[i]; !bytes.Contains(must(EncodeMap(want)), fmt.Appendf(nil, `"version": %d,`, i+1)) {
+			t.Errorf("the prior %s is not written as version %d", want.Prior, i+1)
+		}
 		got, err := DecodeMap(sample)
 		if err != nil {
 			t.Fatalf("version %d: %v", i+1, err)
