@@ -62,7 +62,8 @@ func (b bench) atCap(ctx context.Context, c cases.Case, most int) error {
 		fmt.Printf("| `%s` | %d | %s | %d %s | %d | %.1f | %.2f | %.2f | %.2f | %.0f%% | %.2f | %.2f to %.2f | %.2f | %+.2f ± %.2f |", c.Name, t.calls, t.Status,
 			distinct(t.Draws), t.DrawsFrom, t.Waits, phi, rootMeanSquare(means), slices.Max(means), t.Accuracy, 100*float64(within)/float64(len(means)),
 			median(ratios), slices.Min(ratios), slices.Max(ratios), forecast, t.LogEvidence-truth.LogEvidence, t.LogEvidenceSE)
-		if k == 0 && b.withPeer {
+		// The smoother needs every prediction to be observed, and each run to work.
+		if k == 0 && b.withPeer && c.Name != freyberg {
 			smoothed, err := smooth(c.Problem, t.calls, c.Options.Seed)
 			if err != nil {
 				return err

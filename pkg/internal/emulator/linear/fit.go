@@ -62,6 +62,13 @@ func (s *Space) Fit(ctx context.Context, h *history.History, rounds int) (*Model
 	if err != nil {
 		return nil, err
 	}
+	// Draws from the prior lie so far off that their bend would leak into the directions which few probes have seen.
+	const amplyProbed = 100
+	if near := list.Filter(points, func(p history.Point) bool {
+		return h.Rounds[p.Round].Phase != history.Explore || p.Index == anchor.Index
+	}); len(near) >= amplyProbed {
+		points = near
+	}
 	if points = list.Last(points, MostRuns); points[0].Index > anchor.Index {
 		points = append([]history.Point{anchor}, points[1:]...)
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/knothe-maps/knothe/pkg/dist"
 	"github.com/knothe-maps/knothe/pkg/internal/model/target"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/normal"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/order"
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
 	"github.com/knothe-maps/knothe/pkg/internal/result/weights"
@@ -93,7 +94,7 @@ func (s survey) given(h []float64) (logDensity float64, moments []float64) {
 }
 
 // exact integrates over h on a grid.
-func (s survey) exact() []float64 {
+func (s survey) exact() (moments []float64, logEvidence float64) {
 	const side = 21
 	var logDensities []float64
 	var all [][]float64
@@ -105,7 +106,9 @@ func (s survey) exact() []float64 {
 	for i, w := range weights.Normalize(logDensities) {
 		floats.AddScaled(sum, w, all[i])
 	}
-	return sum
+	// The problem's likelihood lacks the constants of the normal density.
+	lacking := readings*normal.LogSqrt2Pi + (readings-1)*math.Log(1-s.correlation*s.correlation)/2
+	return sum, floats.LogSumExp(logDensities) + 3*(math.Log(0.4)-normal.LogSqrt2Pi) + lacking
 }
 
 func TestAFieldMatchesItsClosedForm(t *testing.T) {
@@ -113,8 +116,9 @@ func TestAFieldMatchesItsClosedForm(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			config := s.problem(t).Config(t, 600, strategy.Named("hamiltonian", &hamiltonian.Strategy{}))
 			config.Checks, config.Wanted.MaxEvaluations = append(config.Checks, check.Mixing), 4000
-			o, exact := enginetest.Run(t, config), s.exact()
-			if logEvidence, _ := o.Sample.LogEvidence(); o.Verdict.Status != check.Converged || !math.IsNaN(logEvidence) || o.Scatter(o.Last()) > 0.2 {
+			o := enginetest.Run(t, config)
+			exact, logEvidence := s.exact()
+			if enginetest.ExpectEvidence(t, o, logEvidence); !(o.Sample.RHat() < check.MostRHat) || o.Scatter(o.Last()) > 0.2 {
 				t.Fatalf("%+v after %d points, with log weights that scatter by %g", o.Verdict, len(o.Points), o.Scatter(o.Last()))
 			}
 			for k, index := range []int{0, 1, 2, 3 + 31} {
