@@ -129,7 +129,12 @@ func TestPredictRunsASimulatorOnceAtEachDraw(t *testing.T) {
 		t.Helper()
 		f.write("calls", "")
 		said := f.run(status, append([]string{"predict", "case/scenario.yaml", "--from", "results", "--no-recheck"}, flags...)...)
-		if got := len(strings.Fields(f.read("calls"))); got != calls || strings.Contains(said.stderr, "the prior") {
+		points := strings.Fields(f.read("calls"))
+		if status != 0 {
+			// After a streak of failures, a point that has worked is run again to rule out an outage.
+			points = slices.Compact(slices.Sorted(slices.Values(points)))
+		}
+		if got := len(points); got != calls || strings.Contains(said.stderr, "the prior") {
 			t.Errorf("%q ran the model %d times, want %d, and said:\n%s", flags, got, calls, said.stderr)
 		}
 		return said.stderr
