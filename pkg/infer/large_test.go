@@ -238,3 +238,14 @@ func TestNoCapLeavesALargeProblemWithOneDraw(t *testing.T) {
 		}
 	}
 }
+
+func TestAnEditOfALargeProblemKeepsItsJacobianAndItsRoute(t *testing.T) {
+	p, options := bowl{}.problem(t), stored(t, infer.Options{Seed: 1, Accuracy: 0.1})
+	fresh := posteriorOf(t, p, options)
+	p.Observe = func(_, predictions []float64) float64 { return -misfitOf(predictions) / 8 }
+	edited := posteriorOf(t, p, infer.Options{Seed: 1, Accuracy: 0.1, Earlier: infer.Earlier{Store: options.Store}})
+	runs, sd := len(edited.Points)-edited.Reused, summaryOf(edited, 0).SD
+	if edited.Status != infer.Converged || !slices.Equal(stagesOf(edited), stagesOf(fresh)) || 2*runs > len(fresh.Points) || math.Abs(sd/(2*readingNoise)-1) > 0.06 {
+		t.Errorf("%s with an sd of %g by %+v, after %+v", edited.Status, sd, edited.Route, fresh.Route)
+	}
+}

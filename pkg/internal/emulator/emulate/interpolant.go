@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/knothe-maps/knothe/pkg/internal/emulator/rbf"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/finite"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/kernel"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/run/history"
@@ -100,7 +101,7 @@ func (t interpolant) Train(ctx context.Context, fitter task.Fitter, set Set, sto
 				parameters := set.Parameters(normal)
 				return decoders[k](parameters, fit.Model.Predict(forms[k].inputs(normal, parameters)))
 			}}
-			if best.Memory, err = json.Marshal(memory{form: forms[k], Curvature: fit.Curvature, Trainings: last.Trainings + 1}); err != nil {
+			if best.Memory, err = finite.Marshal(&memory{form: forms[k], Curvature: fit.Curvature, Trainings: last.Trainings + 1}); err != nil {
 				return nil, err
 			}
 		}

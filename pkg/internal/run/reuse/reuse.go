@@ -13,6 +13,7 @@ import (
 
 	"github.com/knothe-maps/knothe/pkg/artifact"
 	"github.com/knothe-maps/knothe/pkg/internal/model/target"
+	"github.com/knothe-maps/knothe/pkg/internal/numeric/finite"
 	"github.com/knothe-maps/knothe/pkg/internal/numeric/list"
 	"github.com/knothe-maps/knothe/pkg/internal/result/check"
 	"github.com/knothe-maps/knothe/pkg/internal/run/engine"
@@ -130,7 +131,7 @@ const leastExplored = 32
 func (b beginning) store(ctx context.Context, r round, earlier *earlierRun) (err error) {
 	r.Version, r.Strategy, r.Reused = history.Version, "reuse", r.points != nil
 	stored := artifact.Round{Points: history.Parameters(r.points), Normal: history.Normals(r.points)}
-	if stored.State, err = json.Marshal(r.Design); err != nil {
+	if stored.State, err = finite.Marshal(&r.Design); err != nil {
 		return err
 	}
 	if !r.Reused {

@@ -24,7 +24,7 @@ const (
 	phase = string(stage.Linearising)
 	// The first rounds only travel, for which a few probes are enough. Later ones grow, so that the probes are spent in so many.
 	firstSize, usualRounds = 14, 9
-	// Rounds from this one on also try a pair of draws from the normal approximation.
+	// Rounds from this one on also try a pair of draws from the normal approximation. After an edit all do, since they are few.
 	firstTested = 4
 )
 
@@ -71,7 +71,7 @@ func (s Strategy) Next(ctx context.Context, seen strategy.Situation, _ *strategy
 		}
 	}
 	var tests [][]float64
-	if (len(own) >= firstTested || missing <= 2*size) && beta == 1 && size >= 6 {
+	if (len(own) >= firstTested || missing <= 2*size || hasEarlierRuns(seen)) && beta == 1 && size >= 6 {
 		tests = pairAbout(centre, m, seen)
 		d.Linear.Expected = list.Map(tests, m.ExpectedLogLikelihood)
 	}
